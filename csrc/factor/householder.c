@@ -1,0 +1,142 @@
+#include "factor/householder.h"
+
+/* Applies reflections to a matrix and to its companion alike. */
+typedef struct {
+    gs_workspace *work;
+    const gs_small *matrix[2];
+    gs_small v, sum[2];
+} reflector;
+
+/* Entries are at most about 1, and anything below this is far under their rounding errors. */
+static const double NEGLIGIBLE_SQUARE = 0x1p-600;
+
+static gs_status start(gs_workspace *work, const gs_small *x, const gs_small *companion,
+                       reflector *self) {
+    *self = (reflector){work,
+                        {x, companion},
+                        gs_small_new(work, x->rows, 1, x->parts),
+                        {gs_small_new(work, 1, x->cols, x->parts),
+                         gs_small_new(work, 1, companion->cols, x->parts)}};
+    GS_CHECK_MEMORY(work);
+    return GS_OK;
+}
+
+static double tail_norm(const gs_small *x, int row, int col) {
+    double sum = 0;
+    for (int i = row; i < x->rows; i++) sum += gs_abs2(gs_at(x, i, col));
+    return sqrt(sum);
+}
+
+static void clear_tail(const gs_small *x, int row, int col) {
+    for (int i = row; i < x->rows; i++) gs_set(x, i, col, gs_real(dd_of(0)));
+}
+
+static void scale_both(const reflector *self, int row, gs_scalar factor) {
+    for (int s = 0; s < 2; s++) gs_scale_row(self->work, self->matrix[s], row, factor);
+}
+
+/* Makes x[row][col] real and not negative, and zero all that is below it. */
+static gs_status reflect(const reflector *self, int row, int col) {
+    const gs_small *x = self->matrix[0];
+    const gs_scalar lead = gs_at(x, row, col);
+    dd top = dd_of(0), below = top;
+    if (gs_abs2(lead) > NEGLIGIBLE_SQUARE) {
+        top = dd_sqrt(gs_abs2_dd(lead));
+        scale_both(self, row, (gs_scalar){dd_div(lead.re, top), dd_div(dd_neg(lead.im), top)});
+    }
+    for (int i = row + 1; i < x->rows; i++) below = dd_add(below, gs_abs2_dd(gs_at(x, i, col)));
+    if (below.hi > NEGLIGIBLE_SQUARE) {
+        /* With v of norm sqrt(2), the reflection is I - v v^H. */
+        const dd norm = dd_sqrt(dd_add(dd_mul(top, top), below)), first = dd_add(top, norm);
+        const dd scale = dd_div(dd_of(1), dd_sqrt(dd_mul(norm, first)));
+        const gs_small v = gs_small_rows(&self->v, 0, x->rows - row);
+        for (int i = 0; i < v.rows; i++) {
+            const gs_scalar z = i ? gs_at(x, row + i, col) : gs_real(first);
+            gs_set(&v, i, 0, (gs_scalar){dd_mul(z.re, scale), dd_mul(z.im, scale)});
+        }
+        for (int s = 0; s < 2; s++) {
+            const gs_small rest = gs_small_rows(self->matrix[s], row, v.rows);
+            gs_clear(&self->sum[s]);
+            gs_add_rows(self->work, &self->sum[s], 0, 1, gs_adjoint_weights(&v, 0), &rest);
+            GS_TRY(gs_add_product(self->work, &rest, -1, &v, &self->sum[s]));
+        }
+        scale_both(self, row, gs_real(dd_of(-1)));
+        top = norm;
+    }
+    gs_set(x, row, col, gs_real(top));
+    clear_tail(x, row + 1, col);
+    GS_CHECK_INTERRUPT(self->work);
+    return GS_OK;
+}
+
+/* The reflections leave noise where a large direction owes nothing to a small column. Unscaled,
+   that noise would swamp any row of A that has entries in small columns alone. */
+static void clear_coefficient_noise(const gs_root *root) {
+    for (int j = 0; j < root->y.cols; j++) {
+        const double noise = gs_coefficient_noise(root->condition) * tail_norm(&root->y, 0, j);
+        for (int i = 0; i < root->y.rows; i++)
+            if (gs_abs2(gs_at(&root->y, i, j)) < noise * noise)
+                gs_set(&root->y, i, j, gs_real(dd_of(0)));
+    }
+}
+
+gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely) {
+    if (root->pivoting == GS_BY_SCALE) return GS_OK;
+    const gs_hermitian *h = &root->h;
+    reflector self;
+    GS_TRY(start(work, &root->x, &root->y, &self));
+    /* Noise in a large dependent column would outweigh all the smaller columns, so it goes. */
+    const bool deficient = root->x.rows < h->live;
+    double magnification = 1;
+    for (int row = 0; row < root->x.rows; row++) {
+        const double noise =
+            loosely ? root->tolerance
+                    : gs_dependence_noise(root->tolerance, root->condition, magnification);
+        int pivot = -1;
+        double largest = 0;
+        for (int j = 0; j < h->n; j++) {
+            const double tail = tail_norm(&root->x, row, j);
+            const double size = ldexp(tail, h->exponent[j] - h->top + TOP_EXPONENT);
+            if (deficient && tail <= noise * h->norm[j])
+                clear_tail(&root->x, row, j);
+            else if (size > largest)
+                pivot = j, largest = size;
+        }
+        if (pivot < 0) {
+            root->x.rows = root->y.rows = row;
+            break;
+        }
+        magnification = fmax(magnification, h->norm[pivot] / tail_norm(&root->x, row, pivot));
+        GS_TRY(reflect(&self, row, pivot));
+    }
+    clear_coefficient_noise(root);
+    root->pivoting = GS_BY_SCALE;
+    return GS_OK;
+}
+
+gs_status gs_order_root(gs_workspace *work, gs_root *root, int *source) {
+    reflector self;
+    GS_TRY(start(work, &root->x, &root->y, &self));
+    int spare = root->count - root->x.rows;
+    for (int j = 0, row = 0; j < root->count; j++) {
+        if (spare && tail_norm(&root->x, row, j) <= root->tolerance / 2 * root->h.norm[j]) {
+            clear_tail(&root->x, row, j);
+            source[j] = -1;
+            spare--;
+        } else {
+            GS_TRY(reflect(&self, row, j));
+            source[j] = row++;
+        }
+    }
+    return GS_OK;
+}
+
+gs_status gs_left_null_space(gs_workspace *work, const gs_small *t, gs_small *z) {
+    const gs_small all = gs_small_new(work, t->rows, t->rows, t->parts);
+    reflector self;
+    GS_TRY(start(work, t, &all, &self));
+    gs_set_identity(&all);
+    for (int j = 0; j < t->cols; j++) GS_TRY(reflect(&self, j, j));
+    *z = gs_small_rows(&all, t->cols, t->rows - t->cols);
+    return GS_OK;
+}

@@ -1,0 +1,19 @@
+/* Reshaping a root with Householder reflections in double-double. */
+#ifndef GS_HOUSEHOLDER_H
+#define GS_HOUSEHOLDER_H
+
+#include "factor/root.h"
+
+/* Makes x triangular, pivoted by A's own column norms, as Jacobi wants it. With `loosely`, a
+   column within the rank tolerance of the larger ones' span is moved into it; otherwise only
+   what may be rounding noise is. */
+gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely);
+
+/* Makes x triangular in the columns' own order. Row i of R is then row source[i] of x, or zero
+   where that is -1, which it is at dependent columns as far as the shape allows. */
+gs_status gs_order_root(gs_workspace *work, gs_root *root, int *source);
+
+/* For t with fewer columns than rows, orthonormal rows z with z t = 0. Destroys t. */
+gs_status gs_left_null_space(gs_workspace *work, const gs_small *t, gs_small *z);
+
+#endif

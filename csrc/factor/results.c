@@ -1,0 +1,54 @@
+#include "factor/results.h"
+
+#include <float.h>
+
+#include "passes/panel.h"
+
+bool gs_has_shape(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type, bool real) {
+    return out->rows == rows && out->cols == cols && out->parts == (real ? 1 : type.parts) &&
+           out->element == (type.single ? GS_FLOAT32 : GS_FLOAT64);
+}
+
+gs_status gs_check_range(gs_type type, const gs_small *a) {
+    for (ptrdiff_t at = 0; at < a->rows * a->ld; at++)
+        if (!isfinite(gs_rounded(type, a->hi[at]))) return GS_OVERFLOW;
+    return GS_OK;
+}
+
+void gs_write_rows(const gs_small *a, const gs_matrix *out, int first) {
+    for (int i = 0; i < a->rows && first + i < out->rows; i++)
+        for (int part = 0; part < out->parts; part++)
+            for (int j = 0; j < out->cols; j++) /* adding zero turns -0 into 0 */
+                gs_put(out, first + i, j, part,
+                       j < a->cols ? a->hi[i * a->ld + part * a->plane + j] + 0.0 : 0);
+}
+
+gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *source,
+                            const gs_matrix *r) {
+    const gs_type type = root->h.summary->type;
+    if (!gs_has_shape(r, root->count, root->h.n, type, false)) return GS_BAD_ARGUMENT;
+    const gs_small unscaled = gs_small_new(work, root->count, root->h.n, type.parts);
+    GS_CHECK_MEMORY(work);
+    for (int i = 0; i < unscaled.rows; i++) {
+        const int row = source ? source[i] : i;
+        for (int j = i; row >= 0 && j < unscaled.cols; j++)
+            gs_set(&unscaled, i, j, gs_ldexp(gs_at(&root->x, row, j), root->h.exponent[j]));
+    }
+    GS_TRY(gs_check_range(type, &unscaled));
+    gs_write_rows(&unscaled, r, 0);
+    return GS_OK;
+}
+
+gs_status gs_write_values(gs_type type, int rank, const double *values, int exponent,
+                          const gs_matrix *s, gs_info *info) {
+    if (rank && isinf(gs_rounded(type, ldexp(values[0], exponent)))) return GS_OVERFLOW;
+    for (int i = 0; i < s->cols; i++) gs_put(s, 0, i, 0, i < rank ? ldexp(values[i], exponent) : 0);
+    if (!rank) return GS_OK;
+    const double spacing = type.single ? FLT_TRUE_MIN : DBL_TRUE_MIN;
+    const double smallest = ldexp(values[rank - 1], exponent);
+    if (smallest < (type.single ? FLT_MIN : DBL_MIN))
+        info->error_bound += fmin(1, spacing / smallest);
+    while (info->rank && gs_rounded(type, ldexp(values[info->rank - 1], exponent)) == 0)
+        info->rank--;
+    return GS_OK;
+}

@@ -1,0 +1,25 @@
+/* From the factor stage's own numbers to the user's types. */
+#ifndef GS_RESULTS_H
+#define GS_RESULTS_H
+
+#include "factor/root.h"
+
+/* x as the working type would hold it. */
+static inline double gs_rounded(gs_type type, double x) { return type.single ? (float)x : x; }
+
+/* Whether `out` has this shape and holds the working type, or its real counterpart. */
+bool gs_has_shape(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type, bool real);
+/* GS_OVERFLOW unless the working type can hold every high word of a. */
+gs_status gs_check_range(gs_type type, const gs_small *a);
+/* Writes a's high words into rows first, first + 1, ... of `out`, while there are any. */
+void gs_write_rows(const gs_small *a, const gs_matrix *out, int first);
+
+/* Row i of the triangular R is row source[i] of the root's x (row i with no `source`), or zero
+   where that is -1. */
+gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *source,
+                            const gs_matrix *r);
+/* Writes values 2^exponent, then zeros, into s, and corrects info for values that underflow. */
+gs_status gs_write_values(gs_type type, int rank, const double *values, int exponent,
+                          const gs_matrix *s, gs_info *info);
+
+#endif

@@ -1,0 +1,101 @@
+#include "factor/root.h"
+
+#include <string.h>
+
+/* From a start with the usual 1 / sqrt(n) of the leading vector, this leaves an estimate at
+   most a fifth too small, and mostly a few per cent. */
+enum { POWER_STEPS = 8 };
+
+/* The 2-norm of a, with its columns multiplied (or divided) by B's norms. */
+static gs_status estimate_norm(gs_workspace *work, const gs_small *a, const double *norm,
+                               bool divide, double *estimate) {
+    const gs_kernels *kernels = work->context->kernels;
+    const ptrdiff_t plane = a->plane, width = a->parts * plane;
+    double *weight = gs_take(&work->arena, 3 * (size_t)width, sizeof(double));
+    GS_CHECK_MEMORY(work);
+    double *v = weight + width, *next = v + width;
+    uint32_t noise = 1;
+    for (ptrdiff_t at = 0; at < width; at++) {
+        const ptrdiff_t j = at < plane ? at : at - plane;
+        if (j < a->cols && norm[j] > 0) weight[at] = divide ? 1 / norm[j] : norm[j];
+        noise = noise * 1664525u + 1013904223u;
+        next[at] = weight[at] > 0 ? (double)(noise >> 8) * 0x1p-23 - 1 : 0;
+    }
+    double size = sqrt(kernels->dot(width, next, next));
+    for (int step = 0; step < POWER_STEPS && size > 0; step++) {
+        const double inverse = 1 / size;
+        for (ptrdiff_t at = 0; at < width; at++) v[at] = next[at] * weight[at] * inverse;
+        memset(next, 0, (size_t)width * sizeof(double));
+        for (int i = 0; i < a->rows; i++) {
+            const double *row = a->hi + i * a->ld;
+            kernels->axpy(width, kernels->dot(width, row, v), row, next);
+            if (a->parts == 1) continue;
+            const double im =
+                kernels->dot(plane, row, v + plane) - kernels->dot(plane, row + plane, v);
+            kernels->axpy(plane, -im, row + plane, next);
+            kernels->axpy(plane, im, row, next + plane);
+        }
+        for (ptrdiff_t at = 0; at < width; at++) next[at] *= weight[at];
+        size = sqrt(kernels->dot(width, next, next));
+    }
+    *estimate = sqrt(size);
+    return GS_OK;
+}
+
+/* A centred matrix has one independent row fewer. */
+static int largest_rank(const gs_root *root) {
+    const int64_t rows = root->h.summary->rows - root->h.summary->centered;
+    return rows < 0 ? 0 : rows < root->h.live ? (int)rows : root->h.live;
+}
+
+static gs_status factor(gs_workspace *work, gs_root *root, gs_pivoting pivoting, double tolerance,
+                        int *rank) {
+    root->pivoting = pivoting;
+    root->x.rows = root->y.rows = largest_rank(root);
+    GS_TRY(gs_cholesky(work, &root->h, pivoting, tolerance, &root->x, &root->y, rank));
+    root->x.rows = root->y.rows = *rank;
+    gs_condition *condition = &root->condition;
+    GS_TRY(estimate_norm(work, &root->x, root->h.norm, true, &condition->norm));
+    GS_TRY(estimate_norm(work, &root->y, root->h.norm, false, &condition->inverse));
+    /* A unit-norm column shows that neither is below 1, where the rank is full. */
+    *condition = (gs_condition){fmax(condition->norm, 1), fmax(condition->inverse, 1)};
+    return GS_OK;
+}
+
+static gs_status prepare(gs_workspace *work, const gs_summary *summary, double tolerance,
+                         gs_root *root) {
+    GS_TRY(gs_read_summary(work, summary, &root->h));
+    const int n = root->h.n;
+    root->tolerance = tolerance;
+    root->count = summary->rows < n ? (int)summary->rows : n;
+    root->x = gs_small_new(work, largest_rank(root), n, summary->type.parts);
+    root->y = gs_small_new(work, largest_rank(root), n, summary->type.parts);
+    GS_CHECK_MEMORY(work);
+    return GS_OK;
+}
+
+gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, gs_pivoting pivoting,
+                           double tolerance, gs_root *root, int *dependent) {
+    GS_TRY(prepare(work, summary, tolerance, root));
+    return factor(work, root, pivoting, tolerance, dependent);
+}
+
+gs_status gs_find_root(gs_workspace *work, const gs_summary *summary, gs_pivoting wanted,
+                       double tolerance, bool final, gs_root *root) {
+    GS_TRY(prepare(work, summary, tolerance, root));
+    int rank;
+    const gs_status status = factor(work, root, wanted, gs_safe_direction(tolerance), &rank);
+    if (status && status != GS_RANK_DEFICIENT) return status;
+    if (!final && gs_summary_precision(summary) == GS_DOUBLE &&
+        (status || gs_gram_strain(summary, root->condition) > 1))
+        return GS_NEEDS_PRECISION;
+    return status ? factor(work, root, GS_BY_ANGLE, tolerance, &rank) : GS_OK;
+}
+
+void gs_describe_root(const gs_root *root, double error_bound, gs_info *info) {
+    info->rank = root->x.rows;
+    info->cond = root->condition.norm * root->condition.inverse;
+    /* A value that was taken for zero is wholly wrong. */
+    info->error_bound = root->h.clipped ? fmax(error_bound, 1) : error_bound;
+    info->precision = gs_summary_precision(root->h.summary);
+}

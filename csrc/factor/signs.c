@@ -1,0 +1,66 @@
+/* The sign convention: in each row of Vh, the first entry within a factor 1 - sqrt(u) of the
+ * largest is real and positive. The slack keeps rounding from choosing between equal entries.
+ * The rule is applied to Vh as the user receives it, which for a wide matrix is the big factor. */
+#include <math.h>
+
+#include "passes/panel.h"
+#include "policy.h"
+
+/* These two need native, aligned numbers. */
+static inline double load(const char *at, bool single, int part) {
+    return single ? ((const float *)at)[part] : ((const double *)at)[part];
+}
+
+static inline void store(char *at, bool single, int part, double value) {
+    if (single)
+        ((float *)at)[part] = (float)value;
+    else
+        ((double *)at)[part] = value;
+}
+
+static inline double square(const char *at, bool single, bool complex) {
+    const double re = load(at, single, 0), im = complex ? load(at, single, 1) : 0;
+    return re * re + im * im;
+}
+
+/* Fixes one row, and returns the phase that was divided out. */
+static inline void fix_row(char *row, int64_t count, ptrdiff_t step, bool single, bool complex,
+                           double phase[2]) {
+    double largest = 0;
+    for (int64_t j = 0; j < count; j++) {
+        const double size = square(row + j * step, single, complex);
+        largest = size > largest ? size : largest;
+    }
+    const double slack = 1 - sqrt(gs_roundoff((gs_type){single, 1}));
+    char *lead = row;
+    while (square(lead, single, complex) < slack * slack * largest) lead += step;
+    const double re = load(lead, single, 0), im = complex ? load(lead, single, 1) : 0;
+    if (re >= 0 && im == 0) return;
+
+    const double size = hypot(re, im), c = phase[0] = re / size, s = phase[1] = im / size;
+    for (int64_t j = 0; j < count; j++) {
+        char *at = row + j * step;
+        const double x = load(at, single, 0), y = complex ? load(at, single, 1) : 0;
+        store(at, single, 0, x * c + y * s + 0.0);
+        if (complex) store(at, single, 1, at == lead ? 0 : y * c - x * s);
+    }
+}
+
+void gs_fix_signs(const gs_matrix *vh, const gs_matrix *u) {
+    const bool single = vh->element == GS_FLOAT32, complex = vh->parts == 2;
+    for (int64_t i = 0; vh->cols && i < vh->rows; i++) {
+        char *row = vh->data + i * vh->row_stride;
+        double phase[2] = {1, 0};
+        if (complex)
+            fix_row(row, vh->cols, vh->col_stride, single, true, phase);
+        else if (single)
+            fix_row(row, vh->cols, vh->col_stride, true, false, phase);
+        else
+            fix_row(row, vh->cols, vh->col_stride, false, false, phase);
+        for (int64_t r = 0; u && r < u->rows; r++) {
+            const double x = gs_get(u, r, i, 0), y = complex ? gs_get(u, r, i, 1) : 0;
+            gs_put(u, r, i, 0, x * phase[0] - y * phase[1]);
+            if (complex) gs_put(u, r, i, 1, x * phase[1] + y * phase[0]);
+        }
+    }
+}

@@ -1,0 +1,37 @@
+/* One kernel set. The build compiles this file once per instruction set, with SIMD_HEADER naming
+ * the vocabulary and SET_SYMBOL the table. The order of the includes matters. */
+#include "simd.h"
+
+#include "passes/slices.h"
+
+#include "vectors.h"
+
+#include "gram.h"
+#include "pack.h"
+#include "rotate.h"
+
+#define REAL float
+#define VECTOR vf
+#include "product.h"
+
+#define REAL double
+#define VECTOR vd
+#include "product.h"
+
+const gs_kernels SET_SYMBOL = {
+    .name = SET_NAME,
+    .pack = pack,
+    .narrow = narrow,
+    .gram = gram,
+    .gram_dd = gram_dd,
+    .product_f32 = product_float,
+    .product_f64 = product_double,
+    .add_columns = add_columns,
+    .add_dd = add_dd,
+    .slice = slice,
+    .combine = combine,
+    .rotate = rotate,
+    .dot = dot,
+    .axpy = axpy,
+    .spin = spin,
+};

@@ -1,0 +1,106 @@
+/* The kernel contract: all that an instruction set contributes.
+ *
+ * Unless a kernel says otherwise, its arrays are the core's own: row-major, strides in elements,
+ * rows padded with finite values to a multiple of GS_PAD doubles. Kernels never allocate, lock
+ * or fail, and their results depend on their arguments' values and shapes alone. */
+#ifndef GS_KERNELS_H
+#define GS_KERNELS_H
+
+#include "gramsvd.h"
+
+enum {
+    GS_LINE = 64,         /* bytes in a cache line, and in the widest vector */
+    GS_PAD = 8,           /* the same in doubles */
+    GS_PAIRS = 8,         /* Jacobi rotations in flight */
+    GS_ROW_MULTIPLE = 24, /* every product tile's height divides this */
+};
+
+static inline ptrdiff_t gs_round_up(ptrdiff_t count, ptrdiff_t multiple) {
+    return (count + multiple - 1) / multiple * multiple;
+}
+
+/* The cache lines of the next panel, which a kernel requests evenly while it computes.
+   Line i of stream s is at base[s] + offset[s][i]. */
+typedef struct {
+    const char *base[2];
+    const ptrdiff_t *offset[2];
+    uint64_t position, end; /* in lines, with GS_FRACTION bits after the point */
+    uint64_t rate;          /* lines per multiply-add, likewise */
+} gs_prefetch;
+enum { GS_FRACTION = 32 };
+
+/* c (+)= a w. `a` and `c` may be the user's: nothing outside them is read or written. */
+typedef struct {
+    int rows, depth, cols;
+    const void *a, *w;
+    void *c;
+    ptrdiff_t a_row, a_col, w_row, c_row; /* one of a_row and a_col is 1 */
+    bool accumulate;
+} gs_gemm;
+
+/* For i < width and j < min(i + 1, lead): g[i][j] += sum over r of panel[r][i] panel[r][j].
+   Other entries of g, which has a multiple of GS_PAD rows, may receive finite rubbish. */
+typedef struct {
+    int rows, lead, width;
+    const double *panel;
+    ptrdiff_t panel_row, g_row;
+    double *hi, *lo;     /* the plain kernel has no lo */
+    int run;             /* plain: at most this many terms are summed before they join hi */
+    const double *norms; /* double-double: the 2-norms of the panel's columns */
+} gs_syrk;
+
+/* y (+)= sign * sum over i < count of alpha[i alpha_step] x[i], in double-double. */
+typedef struct {
+    int count, width;
+    const double *alpha_hi, *alpha_lo, *x_hi, *x_lo;
+    double *y_hi, *y_lo;
+    ptrdiff_t alpha_step, x_row;
+    double sign;
+    bool accumulate;
+} gs_combination;
+
+/* Rows of x to be made orthogonal. A complex row is its real plane, then its imaginary one. */
+typedef struct {
+    double *x, *companion; /* the companion, if any, undergoes the same rotations */
+    ptrdiff_t x_plane, x_row, companion_plane, companion_row;
+    int parts;
+    double *squares;  /* each row's squared norm, kept current */
+    double threshold; /* pairs with a smaller cosine are left alone */
+} gs_rotations;
+
+struct gs_kernels {
+    const char *name;
+    /* panel = source * scale - shift (or the source, if scale is NULL), for the user's float32
+       or float64 block, which is contiguous along its rows or its columns. */
+    void (*pack)(const gs_matrix *source, const double *scale, const double *shift, double *panel,
+                 ptrdiff_t panel_row);
+    /* Rounds a panel into the user's rows. */
+    void (*narrow)(int rows, int cols, const double *panel, ptrdiff_t panel_row, float *out,
+                   ptrdiff_t out_row);
+    /* rows * width * lead flops on the triangle; the double-double kernel issues four times that.
+     */
+    void (*gram)(const gs_syrk *job, gs_prefetch *next);
+    void (*gram_dd)(const gs_syrk *job, gs_prefetch *next);
+    /* 2 * rows * depth * cols flops. */
+    void (*product_f32)(const gs_gemm *job, gs_prefetch *next);
+    void (*product_f64)(const gs_gemm *job, gs_prefetch *next);
+    /* Adds the columns' sums, or sums of squares, to hi + lo; with no lo, plainly to hi. */
+    void (*add_columns)(int rows, int cols, const double *panel, ptrdiff_t panel_row, bool squared,
+                        double *hi, double *lo);
+    /* hi + lo += more_hi + more_lo, where more_lo may be NULL. */
+    void (*add_dd)(ptrdiff_t count, double *hi, double *lo, const double *more_hi,
+                   const double *more_lo);
+    /* Writes each row as `slices` rows side by side that add up to it: see passes/slices.h. */
+    void (*slice)(int rows, int cols, int slices, const double *panel, ptrdiff_t panel_row,
+                  double *out, ptrdiff_t out_row);
+    void (*combine)(const gs_combination *job);
+    /* Rotates up to GS_PAIRS disjoint pairs of rows, and returns their largest squared cosine.
+       All GS_PAIRS entries of p and q must be valid rows, whatever the count. */
+    double (*rotate)(const gs_rotations *job, int count, const int *p, const int *q);
+    double (*dot)(ptrdiff_t count, const double *x, const double *y);
+    /* y += alpha x */
+    void (*axpy)(ptrdiff_t count, double alpha, const double *x, double *y);
+    double (*spin)(int64_t rounds);
+};
+
+#endif

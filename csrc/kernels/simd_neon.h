@@ -1,0 +1,16 @@
+/* The vocabulary of simd.h for 64-bit Arm. */
+#include <arm_neon.h>
+
+#define SET_NAME "neon"
+#define HAS_FMA 1
+enum { VECTOR_BYTES = 16, REGISTERS = 32 };
+typedef float64x2_t vd;
+typedef float32x4_t vf;
+
+INLINE vd vd_fma(vd a, vd b, vd c) { return vfmaq_f64(c, a, b); }
+INLINE vf vf_fma(vf a, vf b, vf c) { return vfmaq_f32(c, a, b); }
+INLINE vd vd_sqrt(vd x) { return vsqrtq_f64(x); }
+INLINE vd vd_widen(const float *p) { return vcvt_f64_f32(vld1_f32(p)); }
+INLINE void vd_narrow(float *p, vd x) { vst1_f32(p, vcvt_f32_f64(x)); }
+
+#include "simd_two_lanes.h"

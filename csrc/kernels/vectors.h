@@ -1,0 +1,113 @@
+/* Kernels on whole vectors: sums, dot products and linear combinations. */
+
+static inline double dot(ptrdiff_t count, const double *x, const double *y) {
+    vd even = vd_splat(0), odd = even;
+    ptrdiff_t j = 0;
+    for (; j + vd_lanes < count; j += 2 * vd_lanes) {
+        even = vd_fma(vd_load(x + j), vd_load(y + j), even);
+        odd = vd_fma(vd_load(x + j + vd_lanes), vd_load(y + j + vd_lanes), odd);
+    }
+    if (j < count) even = vd_fma(vd_load(x + j), vd_load(y + j), even);
+    return vd_sum(even + odd);
+}
+
+static void axpy(ptrdiff_t count, double alpha, const double *x, double *y) {
+    for (ptrdiff_t j = 0; j < count; j += vd_lanes)
+        vd_store(y + j, vd_fma(vd_splat(alpha), vd_load(x + j), vd_load(y + j)));
+}
+
+INLINE void add_to_memory(double *hi, double *lo, vd more_hi, vd more_lo) {
+    vd sum_hi = vd_load(hi), sum_lo = vd_load(lo);
+    vd_accumulate(&sum_hi, &sum_lo, more_hi, more_lo);
+    vd_store(hi, sum_hi);
+    vd_store(lo, sum_lo);
+}
+
+static void add_dd(ptrdiff_t count, double *hi, double *lo, const double *more_hi,
+                   const double *more_lo) {
+    for (ptrdiff_t j = 0; j < count; j += vd_lanes)
+        add_to_memory(hi + j, lo + j, vd_load(more_hi + j),
+                      more_lo ? vd_load(more_lo + j) : vd_splat(0));
+}
+
+INLINE vd plain_column_sum(int rows, const double *column, ptrdiff_t step, bool squared) {
+    vd sum[4] = {0};
+    int i = 0;
+    for (; i + 4 <= rows; i += 4) UNROLL for (int r = 0; r < 4; r++) {
+        const vd x = vd_load(column + (i + r) * step);
+        sum[r] = squared ? vd_fma(x, x, sum[r]) : sum[r] + x;
+    }
+    for (; i < rows; i++) {
+        const vd x = vd_load(column + i * step);
+        sum[0] = squared ? vd_fma(x, x, sum[0]) : sum[0] + x;
+    }
+    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+}
+
+static void add_columns(int rows, int cols, const double *panel, ptrdiff_t panel_row, bool squared,
+                        double *hi, double *lo) {
+    for (int j = 0; j < cols; j += vd_lanes) {
+        if (!lo) {
+            vd_store(hi + j, vd_load(hi + j) +
+                                 (squared ? plain_column_sum(rows, panel + j, panel_row, true)
+                                          : plain_column_sum(rows, panel + j, panel_row, false)));
+            continue;
+        }
+        vd sum = vd_splat(0), errors = sum;
+        for (int i = 0; i < rows; i++) {
+            vd term = vd_load(panel + i * panel_row + j), low = vd_splat(0), error;
+            if (squared) term = vd_two_product(term, term, &low);
+            sum = vd_two_sum(sum, term, &error);
+            errors += error + low;
+        }
+        add_to_memory(hi + j, lo + j, sum, errors);
+    }
+}
+
+INLINE void combine_strip(const gs_combination *job, int j, const int vectors) {
+    vd hi[4], lo[4];
+    /* The sum is formed with y's sign changed, to spare the loop a multiplication. */
+    const vd sign = vd_splat(job->sign);
+    UNROLL for (int v = 0; v < vectors; v++) {
+        hi[v] = job->accumulate ? sign * vd_load(job->y_hi + j + v * vd_lanes) : vd_splat(0);
+        lo[v] = job->accumulate ? sign * vd_load(job->y_lo + j + v * vd_lanes) : vd_splat(0);
+    }
+    for (ptrdiff_t i = 0; i < job->count; i++) {
+        const vd a_hi = vd_splat(job->alpha_hi[i * job->alpha_step]);
+        const vd a_lo = vd_splat(job->alpha_lo[i * job->alpha_step]);
+        UNROLL for (int v = 0; v < vectors; v++) {
+            const ptrdiff_t at = i * job->x_row + j + v * vd_lanes;
+            const vd x = vd_load(job->x_hi + at);
+            vd low, error;
+            hi[v] = vd_two_sum(hi[v], vd_two_product(a_hi, x, &low), &error);
+            lo[v] += error + vd_fma(a_lo, x, vd_fma(a_hi, vd_load(job->x_lo + at), low));
+        }
+    }
+    UNROLL for (int v = 0; v < vectors; v++) {
+        vd low;
+        const vd high = vd_two_sum(hi[v], lo[v], &low);
+        vd_store(job->y_hi + j + v * vd_lanes, sign * high);
+        vd_store(job->y_lo + j + v * vd_lanes, sign * low);
+    }
+}
+
+static void combine(const gs_combination *job) {
+    enum { STRIP = REGISTERS / 8 };
+    int j = 0;
+    for (; j + STRIP * vd_lanes <= job->width; j += STRIP * vd_lanes) combine_strip(job, j, STRIP);
+    for (; j + 2 * vd_lanes <= job->width; j += 2 * vd_lanes) combine_strip(job, j, 2);
+    if (j < job->width) combine_strip(job, j, 1);
+}
+
+static double spin(int64_t rounds) {
+    enum { CHAINS = 12 };
+    static volatile double seed = 0.5;
+    const vd half = vd_splat(seed);
+    vd chain[CHAINS];
+    UNROLL for (int i = 0; i < CHAINS; i++) chain[i] = vd_splat(i);
+    for (int64_t round = 0; round < rounds; round++)
+        UNROLL for (int i = 0; i < CHAINS; i++) chain[i] = vd_fma(chain[i], half, half);
+    UNROLL for (int i = 1; i < CHAINS; i++) chain[0] += chain[i];
+    /* Every chain tends to 1, so this is the operation count, and the loop cannot be dropped. */
+    return 2.0 * (double)rounds * vd_sum(chain[0]);
+}

@@ -1,0 +1,79 @@
+# The C core. It knows nothing of Python, and links only the C library.
+
+# The error-free transformations break if the compiler fuses or reorders arithmetic.
+core_args = [
+  '-ffp-contract=off',
+  '-fno-fast-math',
+  '-fno-math-errno',
+  '-D_GNU_SOURCE',
+  '-Wshadow',
+  '-Wconversion',
+  '-Wvla',
+]
+core_include = include_directories('.')
+core_dependencies = [dependency('threads'), cc.find_library('m', required: false)]
+
+kernel_sets = {'generic': []}
+if host_machine.cpu_family() == 'x86_64'
+  kernel_sets += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'],
+  }
+elif host_machine.cpu_family() == 'aarch64'
+  kernel_sets += {'neon': []}
+endif
+
+kernel_libraries = []
+foreach name, flags : kernel_sets
+  kernel_libraries += static_library(
+    'kernels_' + name,
+    'kernels/kernels.c',
+    c_args: core_args + flags + ['-DSIMD_HEADER="simd_@0@.h"'.format(name), '-DSET_SYMBOL=gs_' + name],
+    include_directories: core_include,
+    gnu_symbol_visibility: 'hidden',
+    pic: true,
+  )
+endforeach
+
+core_static = static_library(
+  'core',
+  'factor/cholesky.c',
+  'factor/factor_lstsq.c',
+  'factor/factor_qr.c',
+  'factor/factor_svd.c',
+  'factor/hermitian.c',
+  'factor/householder.c',
+  'factor/jacobi.c',
+  'factor/paper.c',
+  'factor/polish.c',
+  'factor/results.c',
+  'factor/root.c',
+  'factor/sample.c',
+  'factor/signs.c',
+  'factor/small.c',
+  'factor/spectrum.c',
+  'factor/tall_factor.c',
+  'factor/two_sided_jacobi.c',
+  'passes/gram.c',
+  'passes/gram_block.c',
+  'passes/multiply.c',
+  'passes/operand.c',
+  'passes/panel.c',
+  'passes/prefetch.c',
+  'passes/summary.c',
+  'policy.c',
+  'runtime/context.c',
+  'runtime/dispatch.c',
+  'runtime/memory.c',
+  'runtime/pool.c',
+  'runtime/status.c',
+  'runtime/tasks.c',
+  'runtime/threads.c',
+  'svd.c',
+  c_args: core_args,
+  include_directories: core_include,
+  dependencies: core_dependencies,
+  link_whole: kernel_libraries,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)

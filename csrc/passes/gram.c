@@ -1,0 +1,95 @@
+/* The Gram pass. The rows are cut into blocks by the matrix's shape alone, and the blocks'
+ * summaries are added in a fixed binary tree, so the bits do not depend on the threads. Whichever
+ * thread reaches a node second adds the pair and climbs on: no lock, and few summaries alive. */
+#include <math.h>
+
+#include "passes/gram_block.h"
+#include "runtime/context.h"
+
+enum { MAX_BLOCKS = 4096 };
+
+typedef struct {
+    const gs_context *context;
+    gs_gram_plan plan;
+    int64_t block_rows, blocks;
+    /* A node is numbered by the first block of its right half; the root's sum goes to node 0. */
+    _Atomic(gs_summary *) *nodes;
+} pass;
+
+/* Both the number of blocks and their length grow with m: the first feeds more threads, and the
+   second repays each block's fixed cost. */
+static int64_t rows_per_block(const gs_gram_plan *plan) {
+    const double m = (double)plan->rows->a.rows, padded = (double)gs_round_up(plan->lead, GS_PAD);
+    const double least = fmax(1024, 0x1p20 / (padded * padded));
+    const double blocks = fmin(MAX_BLOCKS, ceil(m / fmax(least, 24 * sqrt(m))));
+    /* Two threads, the commonest small count, then finish together. */
+    return gs_round_up((ptrdiff_t)ceil(m / (blocks > 1 ? 2 * ceil(blocks / 2) : 1)), plan->height);
+}
+
+static gs_status climb(pass *self, int64_t block, gs_summary *sum) {
+    for (int64_t half = 1; half < self->blocks; half *= 2) {
+        const int64_t node = block / (2 * half) * (2 * half) + half;
+        if (node >= self->blocks) continue;
+        gs_summary *other = atomic_exchange(&self->nodes[node], sum);
+        if (!other) return GS_OK;
+        self->nodes[node] = NULL;
+        gs_summary *right = block < node ? other : sum;
+        sum = block < node ? sum : other;
+        const gs_status status = gs_summary_add(self->context, sum, right);
+        gs_summary_free(right);
+        if (status) {
+            gs_summary_free(sum);
+            return status;
+        }
+    }
+    self->nodes[0] = sum;
+    return GS_OK;
+}
+
+static gs_status sum_block(void *job, int64_t block, gs_worker *worker) {
+    pass *self = job;
+    const gs_rows *rows = self->plan.rows;
+    gs_summary *sum = gs_summary_new(self->plan.lead, self->plan.width, rows->type, rows->centered);
+    if (!sum) return GS_NO_MEMORY;
+    const int64_t first = block * self->block_rows, left = rows->a.rows - first;
+    const gs_status status = gs_gram_block(
+        &self->plan, first, left < self->block_rows ? left : self->block_rows, worker, sum);
+    if (!status) return climb(self, block, sum);
+    gs_summary_free(sum);
+    return status;
+}
+
+gs_status gs_gram(gs_context *context, const gs_rows *rows, gs_precision precision,
+                  gs_summary **summary) {
+    *summary = NULL;
+    const int64_t m = rows->a.rows, n = rows->a.cols, p = rows->b.cols;
+    if (m < 0 || n < 0 || n > GS_MAX_COLUMNS || p < 0 || p > INT32_MAX / 4 ||
+        rows->a.parts > rows->type.parts ||
+        (p && (rows->b.rows != m || rows->b.parts > rows->type.parts || rows->centered)))
+        return GS_BAD_ARGUMENT;
+    if (!m || !(n + p)) {
+        const int parts = rows->type.parts;
+        *summary = gs_summary_new((int)n * parts, (int)(n + p) * parts, rows->type, rows->centered);
+        if (*summary) (*summary)->rows = m;
+        return *summary ? GS_OK : GS_NO_MEMORY;
+    }
+
+    gs_arena arena = {0};
+    pass self = {context, gs_plan_gram(&arena, context->kernels, rows, precision), 0, 0, NULL};
+    self.block_rows = rows_per_block(&self.plan);
+    self.blocks = (m + self.block_rows - 1) / self.block_rows;
+    self.nodes = gs_take(&arena, (size_t)self.blocks, sizeof *self.nodes);
+    gs_status status = GS_NO_MEMORY;
+    if (!arena.failed) {
+        const double madds = (double)m * (double)self.plan.ld * (self.plan.lead + 1) *
+                             (precision == GS_DOUBLE ? 0.5 : 2);
+        status =
+            gs_run_tasks(context, self.blocks, madds, self.plan.scratch_bytes, sum_block, &self);
+        if (status)
+            for (int64_t node = 0; node < self.blocks; node++) gs_summary_free(self.nodes[node]);
+        else
+            *summary = self.nodes[0];
+    }
+    gs_release(&arena);
+    return status;
+}

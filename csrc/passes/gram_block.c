@@ -1,0 +1,266 @@
+/* A block is summed with the scales and the shift that a few of its rows suggest. The result
+ * shows whether they were good; if not, the block is summed again with better ones. */
+#include "passes/gram_block.h"
+
+#include <string.h>
+
+#include "passes/panel.h"
+#include "passes/summary.h"
+#include "policy.h"
+#include "runtime/context.h"
+
+enum {
+    PANEL_BYTES = 24 * 1024, /* most of a first-level cache */
+    SAMPLE_ROWS = 32,
+    ROW_VECTORS = 5, /* the arrays in `block` that are one panel row long */
+};
+
+typedef struct {
+    const gs_gram_plan *plan;
+    gs_worker *worker;
+    gs_summary *summary;
+    int64_t first, count;
+    bool adjusted; /* some scale is not 1, or some shift not 0 */
+    double *scale, *shift, *norms, *largest, *sums;
+    double *panel;
+    double *pending; /* float64 sums that have not yet joined the summary */
+} block;
+
+gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_rows *rows,
+                          gs_precision precision) {
+    gs_gram_plan plan = {.kernels = kernels, .rows = rows, .precision = precision};
+    plan.lead = (int)rows->a.cols * rows->type.parts;
+    plan.width = plan.lead + (int)rows->b.cols * rows->type.parts;
+    plan.ld = gs_panel_stride(plan.width, sizeof(double));
+    /* A narrow panel fits the first-level cache. A wide one cannot, so it is made tall enough to
+       repay each visit to the Gram matrix. */
+    const ptrdiff_t fitting = PANEL_BYTES / (plan.ld * 8) / 32 * 32;
+    plan.height = precision == GS_DOUBLE_DOUBLE ? DOUBLE_DOUBLE_RUN
+                  : fitting < 64                ? 128
+                  : fitting > SINGLE_RUN        ? SINGLE_RUN
+                                                : (int)fitting;
+    if (plan.height > rows->a.rows) plan.height = (int)rows->a.rows;
+    const double madds = plan.height * (plan.width - plan.lead / 2.0) * plan.lead;
+    plan.lookahead = gs_plan_lookahead(arena, &rows->a, NULL, plan.height, madds);
+    const ptrdiff_t pending = precision == GS_DOUBLE ? gs_round_up(plan.width, GS_PAD) *
+                                                           (gs_round_up(plan.lead, GS_PAD) | GS_PAD)
+                                                     : 0;
+    plan.scratch_bytes = (size_t)((ROW_VECTORS + plan.height) * plan.ld + pending) * sizeof(double);
+    return plan;
+}
+
+static void pack(const block *self, int64_t first, int count, int64_t step, bool adjusted) {
+    const gs_gram_plan *plan = self->plan;
+    const gs_matrix *side[2] = {&plan->rows->a, &plan->rows->b};
+    for (int s = 0, at = 0; s < 2; s++, at = plan->lead) {
+        const gs_matrix rows = gs_take_rows(side[s], first, count, step);
+        gs_pack(plan->kernels, &rows, plan->rows->type.parts, adjusted ? self->scale + at : NULL,
+                self->shift + at, self->panel + at, plan->ld);
+    }
+}
+
+static int panel_rows(const block *self, int64_t done) {
+    const int64_t left = self->count - done;
+    return left < self->plan->height ? (int)left : self->plan->height;
+}
+
+static int pack_sample(const block *self, bool adjusted) {
+    const int count = panel_rows(self, 0) < SAMPLE_ROWS ? panel_rows(self, 0) : SAMPLE_ROWS;
+    pack(self, self->first, count, self->count / count, adjusted);
+    return count;
+}
+
+static gs_status note_largest(const block *self, int rows) {
+    double poison = 0;
+    for (int j = 0; j < self->plan->width; j++) self->norms[j] = 0;
+    for (int i = 0; i < rows; i++) {
+        const double *restrict row = self->panel + i * self->plan->ld;
+        double *restrict largest = self->largest, *restrict zeros = self->norms;
+        for (int j = 0, width = self->plan->width; j < width; j++) {
+            largest[j] = fabs(row[j]) > largest[j] ? fabs(row[j]) : largest[j];
+            zeros[j] += row[j] * 0; /* NaN for NaN and for infinity */
+        }
+    }
+    for (int j = 0; j < self->plan->width; j++) poison += self->norms[j];
+    return isnan(poison) ? GS_NOT_FINITE : GS_OK;
+}
+
+static void choose_scales(block *self) {
+    self->adjusted = self->summary->centered;
+    for (int j = 0; j < self->plan->width; j++) {
+        const int exponent = self->summary->exponent[j] = gs_column_exponent(self->largest[j]);
+        self->scale[j] = exponent ? ldexp(1, -exponent) : 1;
+        self->adjusted |= exponent != 0;
+        self->shift[j] = 0;
+    }
+}
+
+/* The sample's mean, taken about its first row so that a constant column gets its exact value. */
+static void choose_shift(const block *self) {
+    if (!self->summary->centered) return;
+    const int count = pack_sample(self, true);
+    const double *panel = self->panel;
+    for (int j = 0; j < self->plan->width; j++) {
+        double sum = 0;
+        for (int i = 1; i < count; i++) sum += panel[i * self->plan->ld + j] - panel[j];
+        self->shift[j] = panel[j] + sum / count;
+    }
+}
+
+static void settle(const block *self) {
+    gs_summary *summary = self->summary;
+    for (int i = 0; i < summary->width; i++) {
+        const ptrdiff_t at = i * summary->ld, length = gs_summary_row_length(summary, i);
+        self->plan->kernels->add_dd(length, summary->hi + at, summary->lo + at, self->pending + at,
+                                    NULL);
+        memset(self->pending + at, 0, (size_t)gs_round_up(length, GS_PAD) * sizeof(double));
+    }
+    const ptrdiff_t at = summary->means;
+    self->plan->kernels->add_dd(summary->width, summary->hi + at, summary->lo + at, self->sums,
+                                NULL);
+    memset(self->sums, 0, (size_t)self->plan->ld * sizeof(double));
+}
+
+static void add_panel(const block *self, int rows, gs_prefetch *next) {
+    const gs_gram_plan *plan = self->plan;
+    const gs_kernels *kernels = plan->kernels;
+    gs_summary *summary = self->summary;
+    const bool exact = plan->precision == GS_DOUBLE_DOUBLE;
+    const gs_syrk job = {.rows = rows,
+                         .lead = plan->lead,
+                         .width = plan->width,
+                         .panel = self->panel,
+                         .panel_row = plan->ld,
+                         .g_row = summary->ld,
+                         .hi = exact ? summary->hi : self->pending,
+                         .lo = summary->lo,
+                         .run = summary->type.single ? SINGLE_RUN : DOUBLE_RUN,
+                         .norms = self->norms};
+    if (exact) {
+        memset(self->norms, 0, (size_t)plan->ld * sizeof(double));
+        kernels->add_columns(rows, plan->width, self->panel, plan->ld, true, self->norms, NULL);
+        for (int j = 0; j < plan->width; j++) self->norms[j] = sqrt(self->norms[j]);
+    }
+    (exact ? kernels->gram_dd : kernels->gram)(&job, next);
+    if (summary->centered)
+        kernels->add_columns(rows, plan->width, self->panel, plan->ld, false,
+                             exact ? summary->hi + summary->means : self->sums,
+                             exact ? summary->lo + summary->means : NULL);
+    if (plan->width > plan->lead) {
+        const int from = plan->lead / GS_PAD * GS_PAD;
+        kernels->add_columns(rows, plan->width - from, self->panel + from, plan->ld, true,
+                             summary->hi + summary->squares + from,
+                             summary->lo + summary->squares + from);
+    }
+}
+
+/* Leaves the Gram matrix of the shifted rows in the summary, and their sums in its means. */
+static gs_status sum_rows(const block *self) {
+    const gs_gram_plan *plan = self->plan;
+    const int between_settles = self->summary->type.single ? SINGLE_SETTLE : DOUBLE_SETTLE;
+    for (int64_t done = 0, unsettled = 0; done < self->count;) {
+        const int rows = panel_rows(self, done);
+        pack(self, self->first + done, rows, 1, self->adjusted);
+        done += rows;
+        gs_prefetch next = gs_look_ahead(&plan->lookahead, self->first + done);
+        add_panel(self, rows, &next);
+        unsettled += rows;
+        if (unsettled < between_settles && done < self->count) continue;
+        unsettled = 0;
+        if (plan->precision == GS_DOUBLE) settle(self);
+        if (gs_should_stop(self->worker)) return GS_INTERRUPTED;
+    }
+    return GS_OK;
+}
+
+static gs_status sum_again(const block *self) {
+    memset(self->summary->hi, 0, 2 * (size_t)self->summary->size * sizeof(double));
+    if (self->plan->precision == GS_DOUBLE)
+        memset(self->pending, 0, (size_t)self->summary->squares * sizeof(double));
+    return sum_rows(self);
+}
+
+static double column_size(const block *self, int j) {
+    return gs_summary_square(self->summary, j).hi + self->shift[j] * self->shift[j];
+}
+
+static bool can_leave_range(const gs_rows *rows) {
+    return rows->a.element == GS_FLOAT64 || (rows->b.cols && rows->b.element == GS_FLOAT64);
+}
+
+static gs_status mend_scales(block *self) {
+    const int width = self->plan->width;
+    bool doubtful = false, spoilt = false;
+    for (int j = 0; j < width; j++) {
+        if (!can_leave_range(self->plan->rows) && !isfinite(column_size(self, j)))
+            return GS_NOT_FINITE;
+        doubtful |= !gs_square_in_range(column_size(self, j));
+    }
+    if (!doubtful || !can_leave_range(self->plan->rows)) return GS_OK;
+    for (int64_t done = 0; done < self->count; done += self->plan->height) {
+        pack(self, self->first + done, panel_rows(self, done), 1, false);
+        GS_TRY(note_largest(self, panel_rows(self, done)));
+    }
+    for (int j = 0; j < width; j++)
+        spoilt |= self->largest[j] != 0 && !gs_square_in_range(column_size(self, j));
+    if (!spoilt) return GS_OK;
+    choose_scales(self);
+    choose_shift(self);
+    return sum_again(self);
+}
+
+/* Moves each shift to its column's mean if any is so far off that removing the rest would cancel.
+ */
+static gs_status mend_shift(const block *self) {
+    const double *sums = self->summary->hi + self->summary->means, count = (double)self->count;
+    bool far = false;
+    for (int j = 0; j < self->plan->width; j++)
+        far |= sums[j] * sums[j] / count > MAX_SHIFT_SHARE * gs_summary_square(self->summary, j).hi;
+    if (!far) return GS_OK;
+    for (int j = 0; j < self->plan->width; j++) self->shift[j] += sums[j] / count;
+    return sum_again(self);
+}
+
+static void remove_mean(const block *self) {
+    gs_summary *summary = self->summary;
+    const dd per_row = dd_div(dd_of(1), dd_of_count(self->count));
+    const ptrdiff_t at = summary->means;
+    gs_summary_add_outer(self->plan->kernels, summary, dd_neg(per_row), summary->hi + at,
+                         summary->lo + at);
+    for (int j = 0; j < summary->width; j++)
+        gs_summary_set(
+            summary, at + j,
+            dd_add(dd_of(self->shift[j]), dd_mul(per_row, gs_summary_at(summary, at + j))));
+}
+
+gs_status gs_gram_block(const gs_gram_plan *plan, int64_t first, int64_t count, gs_worker *worker,
+                        gs_summary *summary) {
+    double *scratch = worker->scratch;
+    const ptrdiff_t ld = plan->ld;
+    block self = {.plan = plan,
+                  .worker = worker,
+                  .summary = summary,
+                  .first = first,
+                  .count = count,
+                  .scale = scratch,
+                  .shift = scratch + ld,
+                  .norms = scratch + 2 * ld,
+                  .largest = scratch + 3 * ld,
+                  .sums = scratch + 4 * ld,
+                  .panel = scratch + ROW_VECTORS * ld,
+                  .pending = scratch + (ROW_VECTORS + plan->height) * ld};
+    memset(scratch, 0, (size_t)(ROW_VECTORS * ld) * sizeof(double));
+    summary->rows = count;
+    summary->noise = gs_gram_noise(plan->precision, summary->type);
+
+    if (can_leave_range(plan->rows)) GS_TRY(note_largest(&self, pack_sample(&self, false)));
+    choose_scales(&self);
+    choose_shift(&self);
+    GS_TRY(sum_rows(&self));
+    GS_TRY(mend_scales(&self));
+    if (summary->centered) {
+        GS_TRY(mend_shift(&self));
+        remove_mean(&self);
+    }
+    return GS_OK;
+}

@@ -1,0 +1,25 @@
+/* The summary of one block of rows, on one thread. */
+#ifndef GS_GRAM_BLOCK_H
+#define GS_GRAM_BLOCK_H
+
+#include "passes/prefetch.h"
+#include "runtime/tasks.h"
+
+/* What all the blocks of a pass share. */
+typedef struct {
+    const gs_kernels *kernels;
+    const gs_rows *rows;
+    gs_precision precision;
+    int lead, width, height;
+    ptrdiff_t ld;
+    gs_lookahead lookahead;
+    size_t scratch_bytes;
+} gs_gram_plan;
+
+gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_rows *rows,
+                          gs_precision precision);
+/* Fills a new summary from rows [first, first + count). */
+gs_status gs_gram_block(const gs_gram_plan *plan, int64_t first, int64_t count, gs_worker *worker,
+                        gs_summary *summary);
+
+#endif

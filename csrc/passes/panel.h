@@ -1,0 +1,34 @@
+/* Moving blocks of the user's matrices, of any type and layout, to and from float64 panels. */
+#ifndef GS_PANEL_H
+#define GS_PANEL_H
+
+#include "kernels/kernels.h"
+
+int gs_element_size(gs_element element);
+
+/* `count` rows, `step` apart, from row `first`. */
+gs_matrix gs_take_rows(const gs_matrix *a, int64_t first, int64_t count, int64_t step);
+/* A dense real view of the core's own memory. */
+gs_matrix gs_view(void *data, gs_element element, int64_t rows, int64_t cols, ptrdiff_t ld);
+
+/* Whether the matrix holds aligned native numbers of this type, adjacent along each row, or
+   along each column. Kernels can use such a matrix where it lies. */
+bool gs_is_by_rows(const gs_matrix *a, gs_element element);
+bool gs_is_by_columns(const gs_matrix *a, gs_element element);
+
+/* A panel's row stride: room for a vector to overrun, and an odd number of cache lines, so that
+   a column does not fall into a few cache sets. */
+ptrdiff_t gs_panel_stride(ptrdiff_t cols, int size);
+
+/* panel = a * scale - shift, with `parts` columns for each of a's. scale may be NULL.
+   Up to GS_PAD - 1 entries past each row's end may be set to -shift, or to zero. */
+void gs_pack(const gs_kernels *kernels, const gs_matrix *a, int parts, const double *scale,
+             const double *shift, double *panel, ptrdiff_t ld);
+/* Copies a real float32 or float64 panel into `out`, of either type, rounding if need be. */
+void gs_unpack(const gs_kernels *kernels, const gs_matrix *panel, const gs_matrix *out);
+
+/* Part `part` of entry (i, j) of a float32 or float64 matrix. */
+double gs_get(const gs_matrix *a, int64_t i, int64_t j, int part);
+void gs_put(const gs_matrix *a, int64_t i, int64_t j, int part, double value);
+
+#endif

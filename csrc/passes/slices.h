@@ -1,0 +1,33 @@
+/* Products with more than 53 bits, from plain float64 products (after Ozaki and others).
+ *
+ * Each row a of A and each column w of W is cut into slices, a = a1 + a2 (+ a3). The first slice
+ * lies on a grid of 2^-26 times the vector's norm, so every partial sum of a1 . w1 is a 53-bit
+ * integer on the product grid: it is exact, and all the cancellation happens there.
+ *
+ *     two slices:    a w = a1 w1 + [a1 a2] [w2; w]
+ *     three slices:  a w = a1 w1 + [a1 a2] [w2; w1] + [a1 a2 a3] [w3; w2 + w3; w]
+ *
+ * With three, the second grid is as fine as keeps the middle term exact too. */
+#ifndef GS_SLICES_H
+#define GS_SLICES_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+/* (x + rounder) - rounder puts x on the first grid of a vector with this squared norm. */
+static inline double gs_slice_rounder(double squared_norm) {
+    uint64_t bits;
+    memcpy(&bits, &squared_norm, sizeof bits);
+    /* Halving the biased exponent gives a power of two above the norm, with no square root. */
+    bits = (((bits >> 52) + 1025) / 2) << 52;
+    double above_norm;
+    memcpy(&above_norm, &bits, sizeof bits);
+    return above_norm * 0x1.8p26;
+}
+
+/* The second grid over the first. What the first slice leaves has a norm of up to sqrt(n) / 2
+   grid steps, which the second slice must fit into 25 bits and a half. */
+static inline double gs_slice_ratio(int n) { return ldexp(1, (ilogb(n) + 2) / 2 - 26); }
+
+#endif

@@ -1,0 +1,149 @@
+#include "passes/summary.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "policy.h"
+#include "runtime/memory.h"
+
+gs_summary *gs_summary_new(int lead, int width, gs_type type, bool centered) {
+    const ptrdiff_t padded = gs_round_up(width, GS_PAD);
+    gs_summary shape = {.lead = lead, .width = width, .type = type, .centered = centered};
+    shape.ld = gs_round_up(lead, GS_PAD) | GS_PAD; /* an odd number of cache lines */
+    shape.squares = padded * shape.ld;
+    shape.means = shape.squares + padded;
+    shape.size = shape.means + padded;
+
+    const size_t header = (size_t)gs_round_up(sizeof shape, GS_LINE);
+    char *memory =
+        gs_allocate(header + 2 * (size_t)shape.size * sizeof(double) + (size_t)width * sizeof(int));
+    if (!memory) return NULL;
+    shape.hi = (double *)(memory + header);
+    shape.lo = shape.hi + shape.size;
+    shape.exponent = (int *)(shape.lo + shape.size);
+    return memcpy(memory, &shape, sizeof shape);
+}
+
+gs_summary *gs_summary_copy(const gs_summary *summary) {
+    gs_summary *copy =
+        gs_summary_new(summary->lead, summary->width, summary->type, summary->centered);
+    if (!copy) return NULL;
+    copy->rows = summary->rows;
+    copy->noise = summary->noise;
+    memcpy(copy->hi, summary->hi, 2 * (size_t)summary->size * sizeof(double));
+    memcpy(copy->exponent, summary->exponent, (size_t)summary->width * sizeof(int));
+    return copy;
+}
+
+void gs_summary_free(gs_summary *summary) { free(summary); }
+
+gs_precision gs_summary_precision(const gs_summary *summary) {
+    return summary->noise > DOUBLE_DOUBLE_NOISE ? GS_DOUBLE : GS_DOUBLE_DOUBLE;
+}
+
+void gs_summary_add_outer(const gs_kernels *kernels, gs_summary *summary, dd weight,
+                          const double *v_hi, const double *v_lo) {
+    for (int i = 0; i < summary->lead; i++) {
+        const dd alpha = dd_mul(weight, (dd){v_hi[i], v_lo[i]});
+        kernels->combine(&(gs_combination){.count = 1,
+                                           .width = (int)gs_round_up(i + 1, GS_PAD),
+                                           .alpha_hi = &alpha.hi,
+                                           .alpha_lo = &alpha.lo,
+                                           .x_hi = v_hi,
+                                           .x_lo = v_lo,
+                                           .y_hi = summary->hi + i * summary->ld,
+                                           .y_lo = summary->lo + i * summary->ld,
+                                           .sign = 1,
+                                           .accumulate = true});
+    }
+}
+
+/* A column of zeros is the same at any exponent. */
+static bool is_zero(const gs_summary *summary, int j) {
+    return gs_summary_square(summary, j).hi == 0 && summary->hi[summary->means + j] == 0;
+}
+
+static bool scales_differ(const gs_summary *a, const gs_summary *b) {
+    return memcmp(a->exponent, b->exponent, (size_t)a->width * sizeof(int)) != 0;
+}
+
+static void shift_entry(gs_summary *summary, ptrdiff_t at, int by) {
+    gs_summary_set(summary, at, dd_ldexp(gs_summary_at(summary, at), by));
+}
+
+static void set_exponent(gs_summary *summary, int j, int exponent) {
+    const int by = summary->exponent[j] - exponent;
+    summary->exponent[j] = exponent;
+    if (!by) return;
+    for (int k = 0; k < gs_summary_row_length(summary, j); k++)
+        shift_entry(summary, j * summary->ld + k, by);
+    if (j < summary->lead)
+        for (int i = j; i < summary->width; i++) shift_entry(summary, i * summary->ld + j, by);
+    shift_entry(summary, summary->squares + j, 2 * by);
+    shift_entry(summary, summary->means + j, by);
+}
+
+static void share_exponents(gs_summary *a, gs_summary *b) {
+    for (int j = 0; j < a->width; j++) {
+        const bool from_b = is_zero(a, j) || (!is_zero(b, j) && b->exponent[j] > a->exponent[j]);
+        const int exponent = from_b ? b->exponent[j] : a->exponent[j];
+        set_exponent(a, j, exponent);
+        set_exponent(b, j, exponent);
+    }
+}
+
+/* Chan's update: two groups' scatter about their joint mean needs the gap between their means. */
+static void join_means(const gs_kernels *kernels, gs_summary *total, const gs_summary *more) {
+    /* A centred summary has no b, so the row for b's squares is free to hold the gap. */
+    const ptrdiff_t gap = total->squares;
+    const dd share = dd_div(dd_of_count(more->rows), dd_of_count(total->rows + more->rows));
+    for (int j = 0; j < total->lead; j++) {
+        const dd mean = gs_summary_at(total, total->means + j);
+        const dd difference = dd_sub(gs_summary_at(more, more->means + j), mean);
+        gs_summary_set(total, gap + j, difference);
+        gs_summary_set(total, total->means + j, dd_add(mean, dd_mul(share, difference)));
+    }
+    gs_summary_add_outer(kernels, total, dd_mul(share, dd_of_count(total->rows)), total->hi + gap,
+                         total->lo + gap);
+    for (int j = 0; j < total->lead; j++) gs_summary_set(total, gap + j, dd_of(0));
+}
+
+/* Each part's errors are relative to its own share of a column. */
+static double joint_noise(const gs_summary *a, const gs_summary *b) {
+    if (a->noise == b->noise) return a->noise;
+    double noise = DOUBLE_DOUBLE_NOISE;
+    const gs_summary *rough = a->noise > b->noise ? a : b, *fine = rough == a ? b : a;
+    for (int j = 0; j < a->width; j++) {
+        const double part = gs_summary_square(rough, j).hi, rest = gs_summary_square(fine, j).hi;
+        if (part > 0)
+            noise =
+                fmax(noise, fine->noise + (rough->noise - fine->noise) * (part / (part + rest)));
+    }
+    return fmin(rough->noise, fmax(noise, fine->noise));
+}
+
+gs_status gs_summary_add(const gs_context *context, gs_summary *total, const gs_summary *more) {
+    if (total->lead != more->lead || total->width != more->width ||
+        total->type.parts != more->type.parts || total->centered != more->centered)
+        return GS_BAD_ARGUMENT;
+    if (more->rows > INT64_MAX - total->rows) return GS_OVERFLOW;
+    gs_summary *rescaled = NULL;
+    if (scales_differ(total, more)) {
+        if (!(more = rescaled = gs_summary_copy(more))) return GS_NO_MEMORY;
+        share_exponents(total, rescaled);
+    }
+    total->noise = joint_noise(total, more);
+    const gs_kernels *kernels = context->kernels;
+    for (int i = 0; i < total->width; i++) {
+        const ptrdiff_t at = i * total->ld;
+        kernels->add_dd(gs_summary_row_length(total, i), total->hi + at, total->lo + at,
+                        more->hi + at, more->lo + at);
+    }
+    const ptrdiff_t at = total->squares;
+    kernels->add_dd(total->width, total->hi + at, total->lo + at, more->hi + at, more->lo + at);
+    if (total->centered && more->rows) join_means(kernels, total, more);
+    total->rows += more->rows;
+    total->type.single &= more->type.single;
+    gs_summary_free(rescaled);
+    return GS_OK;
+}

@@ -1,0 +1,31 @@
+#include "runtime/context.h"
+
+#include <time.h>
+
+static const double POLL_SECONDS = 0.1;
+
+double gs_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+gs_status gs_context_init(gs_context *context, int threads) {
+    if (threads < 0) return GS_BAD_ARGUMENT;
+    *context = (gs_context){.kernels = gs_chosen_kernels(),
+                            .threads = threads ? threads : gs_configured_threads(),
+                            .next_poll = gs_now() + POLL_SECONDS};
+    return !context->kernels ? GS_BAD_KERNELS : context->threads < 0 ? GS_BAD_THREADS : GS_OK;
+}
+
+bool gs_interrupted(gs_context *context) {
+    if (!context->interrupted || gs_now() < context->next_poll) return false;
+    context->next_poll = gs_now() + POLL_SECONDS;
+    return context->interrupted();
+}
+
+/* Counting cores takes a system call, which small problems never get as far as needing. */
+int gs_context_threads(gs_context *context) {
+    if (!context->threads) context->threads = gs_get_num_threads();
+    return context->threads;
+}

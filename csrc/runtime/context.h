@@ -1,0 +1,24 @@
+/* What a call knows of its surroundings: kernels, threads, the clock and the host. */
+#ifndef GS_CONTEXT_H
+#define GS_CONTEXT_H
+
+#include "gramsvd.h"
+
+#define GS_TRY(call) \
+    do { \
+        const gs_status failure = (call); \
+        if (failure) return failure; \
+    } while (0)
+
+double gs_now(void);
+bool gs_interrupted(gs_context *context);
+int gs_context_threads(gs_context *context);
+
+/* From dispatch.c. Both may be NULL. */
+const gs_kernels *gs_chosen_kernels(void);
+const gs_blas *gs_lent_blas(void);
+
+/* From threads.c: 0 if nothing is set, and -1 if GRAMSVD_NUM_THREADS is malformed. */
+int gs_configured_threads(void);
+
+#endif

@@ -1,0 +1,84 @@
+/* Which kernel sets this CPU runs, and which one is in use. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernels/kernels.h"
+#include "runtime/context.h"
+
+extern const gs_kernels gs_avx512, gs_avx2, gs_neon, gs_generic;
+
+static const gs_kernels *available[5];
+static int native_count;
+static const gs_blas *blas;
+static gs_kernels blas_set;
+
+__attribute__((constructor)) static void detect(void) {
+#if defined(__x86_64__)
+    /* These tests include the operating system's support for the wider registers. */
+    __builtin_cpu_init();
+    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+        __builtin_cpu_supports("avx512dq"))
+        available[native_count++] = &gs_avx512;
+    if (avx2) available[native_count++] = &gs_avx2;
+#elif defined(__aarch64__)
+    available[native_count++] = &gs_neon;
+#endif
+    available[native_count++] = &gs_generic;
+}
+
+/* ---- The "blas" set: the best native set, with BLAS for the two big products. ---- */
+
+static void blas_gram(const gs_syrk *job, gs_prefetch *next) {
+    if (job->lead < job->width) { /* a trapezoid, which syrk cannot do */
+        available[0]->gram(job, next);
+        return;
+    }
+    for (int first = 0; first < job->rows; first += job->run)
+        blas->syrk(job->rows - first < job->run ? job->rows - first : job->run, job->lead,
+                   job->panel + first * job->panel_row, (int)job->panel_row, job->hi,
+                   (int)job->g_row);
+}
+
+static void blas_product(bool single, const gs_gemm *job, gs_prefetch *next) {
+    const bool transposed = job->a_col != 1;
+    const ptrdiff_t lda = transposed ? job->a_col : job->a_row;
+    /* BLAS takes only 32-bit strides that step forward by at least a row. */
+    if (lda < (transposed ? job->rows : job->depth) || lda > INT32_MAX / job->rows ||
+        job->c_row < job->cols || job->c_row > INT32_MAX / job->rows)
+        (single ? available[0]->product_f32 : available[0]->product_f64)(job, next);
+    else
+        blas->gemm(single, job->rows, job->depth, job->cols, job->a, (int)lda, transposed, job->w,
+                   (int)job->w_row, job->c, (int)job->c_row, job->accumulate);
+}
+
+static void blas_f32(const gs_gemm *job, gs_prefetch *next) { blas_product(true, job, next); }
+static void blas_f64(const gs_gemm *job, gs_prefetch *next) { blas_product(false, job, next); }
+
+void gs_lend_blas(const gs_blas *lent) {
+    blas = lent;
+    blas_set = *available[0];
+    blas_set.name = "blas";
+    blas_set.gram = blas_gram;
+    blas_set.product_f32 = blas_f32;
+    blas_set.product_f64 = blas_f64;
+    available[native_count] = &blas_set;
+}
+
+const gs_blas *gs_lent_blas(void) { return blas; }
+
+const gs_kernels *gs_available_kernels(int index) {
+    return index >= 0 && index <= native_count ? available[index] : NULL;
+}
+
+const gs_kernels *gs_chosen_kernels(void) {
+    const char *name = getenv("GRAMSVD_KERNELS");
+    if (!name || !*name) return available[0];
+    for (int i = 0; available[i]; i++)
+        if (!strcmp(name, available[i]->name)) return available[i];
+    return NULL;
+}
+
+const char *gs_kernels_name(const gs_kernels *kernels) { return kernels->name; }
+
+double gs_spin_fma(const gs_kernels *kernels, int64_t rounds) { return kernels->spin(rounds); }

@@ -1,0 +1,10 @@
+/* A pool of sleeping threads that survives fork(). */
+#ifndef GS_POOL_H
+#define GS_POOL_H
+
+/* Runs work(job) here and help(job) on up to `helpers` other threads, and returns when all have
+   ended. Helpers may come late or not at all (when the pool is busy with another caller, or no
+   thread can be started), so the two must share out the job by themselves. */
+void gs_pool_run(int helpers, void (*work)(void *job), void (*help)(void *job), void *job);
+
+#endif

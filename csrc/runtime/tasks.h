@@ -1,0 +1,25 @@
+/* Numbered tasks, shared out among threads in order. */
+#ifndef GS_TASKS_H
+#define GS_TASKS_H
+
+#include <stdatomic.h>
+
+#include "gramsvd.h"
+
+typedef struct {
+    void *scratch;       /* this thread's own, zeroed before its first task */
+    gs_context *context; /* NULL except on the calling thread */
+    atomic_int *status;
+} gs_worker;
+
+typedef gs_status gs_task(void *job, int64_t index, gs_worker *worker);
+
+/* Stops at the first failure and returns it. `madds`, the whole job's multiply-adds, decides
+   whether other threads are worth waking. */
+gs_status gs_run_tasks(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
+                       gs_task *task, void *job);
+
+/* A long task asks this now and then, and may return anything once it is true. */
+bool gs_should_stop(gs_worker *worker);
+
+#endif
