@@ -1,0 +1,56 @@
+"""The thin QR factorisation."""
+
+from typing import Any
+
+from gramsvd._dispatch import perform
+from gramsvd._input import Request
+from gramsvd._jobs import QrJob
+from gramsvd._results import QRResult, warn_if_inaccurate, with_info
+
+
+def qr(
+    a: Any,
+    mode: str = "reduced",
+    *,
+    method: str = "auto",
+    out: Any = None,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+    threads: int | None = None,
+    comm: Any = None,
+    progress: bool = False,
+) -> Any:
+    """The thin factorisation ``a = Q @ R``, in the shapes of `numpy.linalg.qr`.
+
+    Parameters
+    ----------
+    a : array_like, shape (..., m, n)
+        As for `svd`.
+    mode : {"reduced", "r"}
+        With ``"r"``, only `R` is computed and returned.
+    method : {"auto", "cholesky"}
+        ``"auto"`` gives an orthonormal `Q` at any rank. ``"cholesky"`` is the paper's mixed
+        precision Cholesky QR, for real matrices of full rank; its `Q` loses orthogonality as
+        u·κ(B).
+    out : array, optional
+        Receives `Q`. It may be on disk.
+    overwrite_a, check_finite, threads, comm, progress
+        As for `svd`.
+
+    Returns
+    -------
+    QRResult
+        ``Q, R``, with ``.info``. `R` is upper triangular, with a real diagonal that is not
+        negative. ``info.error_bound`` refers to the singular values of `R`.
+
+    Examples
+    --------
+    >>> Q, R = gramsvd.qr([[3.0, 3.0], [4.0, 4.0], [0.0, 2.0]])
+    >>> R
+    array([[5., 5.],
+           [0., 2.]])
+    """
+    job = QrJob(method, tall=mode != "r", mode=mode)
+    found = perform(job, Request(a, None, out, overwrite_a, threads, comm, progress))
+    warn_if_inaccurate(method, found.info)
+    return with_info(QRResult(found.tall, *found.small), found.info) if job.tall else found.small[0]

@@ -1,0 +1,116 @@
+"""What the functions return."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from gramsvd._types import Array
+
+WARNING_BOUND = 0.01
+
+
+class AccuracyWarning(UserWarning):
+    """A named method's ``info.error_bound`` exceeds 0.01. ``method="auto"`` never issues it."""
+
+
+@dataclass(slots=True)
+class Info:
+    """How a result was reached, and how far to trust it. For a stack, each figure is an array.
+
+    Attributes
+    ----------
+    rank : int
+        The number of nonzero singular values, before `k` applies. Unlike
+        `numpy.linalg.matrix_rank`, it has no cut-off at the roundoff.
+    cond : float
+        An estimate of κ(B) over those values, where B is the matrix with unit-norm columns.
+    error_bound : float
+        A bound on their relative error.
+    gram_precision : str
+        ``"float64"`` or ``"double-double"``.
+    passes : int
+        Passes over the rows.
+    seconds : dict
+        The time spent in each stage, under the keys ``gram``, ``factor`` and ``multiply``.
+    """
+
+    rank: Any
+    cond: Any
+    error_bound: Any
+    gram_precision: Any
+    passes: Any
+    seconds: dict[str, Any]
+
+
+class _SVDParts(NamedTuple):
+    U: Any
+    S: Array
+    Vh: Array
+
+
+class _QRParts(NamedTuple):
+    Q: Any
+    R: Array
+
+
+class _LstsqParts(NamedTuple):
+    x: Array
+    residuals: Array
+    rank: int
+    s: Array
+
+
+class SVDResult(_SVDParts):
+    """The named tuple ``(U, S, Vh)``, with an `Info` as ``.info``."""
+
+    info: Info
+
+
+class QRResult(_QRParts):
+    """The named tuple ``(Q, R)``, with an `Info` as ``.info``."""
+
+    info: Info
+
+
+class LstsqResult(_LstsqParts):
+    """The named tuple ``(x, residuals, rank, s)``, with an `Info` as ``.info``."""
+
+    info: Info
+
+
+Result = TypeVar("Result", SVDResult, QRResult, LstsqResult)
+
+
+def with_info(result: Result, info: Info) -> Result:
+    result.info = info
+    return result
+
+
+def stack_infos(infos: list[Info], shape: tuple[int, ...]) -> Info:
+    def gather(values: list[Any], kind: type) -> Array:
+        return np.array(values, kind).reshape(shape)
+
+    return Info(
+        gather([info.rank for info in infos], int),
+        gather([info.cond for info in infos], float),
+        gather([info.error_bound for info in infos], float),
+        gather([info.gram_precision for info in infos], str),
+        gather([info.passes for info in infos], int),
+        {
+            stage: gather([info.seconds[stage] for info in infos], float)
+            for stage in ("gram", "factor", "multiply")
+        },
+    )
+
+
+def warn_if_inaccurate(method: str, info: Info) -> None:
+    """Call this from the public function itself, so that the warning points at its caller."""
+    if method != "auto" and (bound := np.max(info.error_bound, initial=0)) > WARNING_BOUND:
+        warnings.warn(
+            f'method="{method}" may have lost accuracy: its bound on the relative error of the '
+            f'singular values is {bound:.2g}; use method="auto"',
+            AccuracyWarning,
+            stacklevel=3,
+        )

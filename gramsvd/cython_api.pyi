@@ -1,0 +1,1 @@
+"""For `cimport` only: cython_api.pxd declares the functions. There are no Python names."""
