@@ -43,9 +43,9 @@ def perform(job: Job, request: Request) -> Factors:
     tall = destination(a, columns, dtype, request.out, request.overwrite_a) if job.tall else None
     if len(a.shape) > 2:
         return _stack(job, request, a, tall)
-    if type(a) is np.ndarray and m >= n and request.out is None and job.method == "auto":
-        if isinstance(job, SvdJob):
-            return _svd_in_one_call(job, request, a, tall)
+    plain = type(a) is np.ndarray and m >= n and request.out is None
+    if plain and isinstance(job, SvdJob) and job.method == "auto":
+        return _svd_in_one_call(job, request, a, tall)
     return _one_matrix(job, _member(request, a, tall, ()))
 
 

@@ -85,8 +85,7 @@ class Gram:
         request = Request(rows, threads=threads, progress=progress)
         request.check(makes_tall_factor=False)
         if not (isinstance(rows, list | tuple) and not rows):
-            job = Job(precise=True, centered=self._center)
-            self._absorb(open_rows(request, "rows").summarize(job).summary())
+            self._update(request, "rows")
         return self
 
     def svd(self, k: int | None = None, *, threads: int | None = None) -> SVDResult:
@@ -142,6 +141,10 @@ class Gram:
         if not self.n_rows:
             raise ValueError("this Gram has seen no rows; call update first")
         return self._sum.total()
+
+    def _update(self, request: Request, name: str) -> None:
+        job = Job(precise=True, centered=self._center)
+        self._absorb(open_rows(request, name).summarize(job).summary())
 
     def _absorb(self, summary: Summary, count: int = 1) -> None:
         with self._lock:

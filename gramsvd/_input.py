@@ -47,7 +47,7 @@ def is_dask(value: Any) -> bool:
 
 
 def is_sliceable(value: Any) -> bool:
-    """Whether this is an array that stays where it is until it is sliced, as h5py's and Zarr's do."""
+    """Whether this array stays where it is until it is sliced, as h5py's and Zarr's do."""
     return (
         isinstance(getattr(value, "dtype", None), np.dtype)
         and hasattr(value, "shape")

@@ -75,8 +75,8 @@ class SvdJob(Job):
     def tall_columns(self, m: int, n: int) -> int:
         if self.full_matrices and self.vectors and m != n:
             raise ValueError(
-                f"full_matrices=True needs a {max(m, n)} x {max(m, n)} factor, and gramsvd computes "
-                "only the thin SVD; pass full_matrices=False, or use scipy.linalg.svd"
+                f"full_matrices=True needs a {max(m, n)} x {max(m, n)} factor, and gramsvd "
+                "computes only the thin SVD; pass full_matrices=False, or use scipy.linalg.svd"
             )
         if self.k is not None and self.k > min(m, n):
             raise ValueError(

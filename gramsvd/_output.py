@@ -83,7 +83,7 @@ def _location(array: Any) -> Any:
 def _gap_if_overlapping(x: Array, y: Array) -> int | None:
     """The bytes from y's first entry to x's, if the two may share memory or a part of a file."""
     try:
-        if np.shares_memory(x, y, max_work=100_000):
+        if np.shares_memory(x, y, max_work=100_000):  # type: ignore[arg-type]
             return x.ctypes.data - y.ctypes.data
     except np.exceptions.TooHardError:
         return x.ctypes.data - y.ctypes.data

@@ -57,7 +57,7 @@ class Errors(NamedTuple):
 
 def roundoff(dtype: DTypeLike) -> float:
     """u: 2⁻²⁴ for float32 and complex64, and 2⁻⁵³ for float64 and complex128."""
-    return float(np.finfo(np.dtype(dtype)).eps) / 2
+    return float(np.spacing(np.ones((), dtype).real)) / 2
 
 
 def diagonal(n: int, cond: float, mode: int, seed: Any = 0) -> Array:

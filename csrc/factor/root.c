@@ -2,9 +2,13 @@
 
 #include <string.h>
 
+#include "factor/jacobi.h"
+
 /* From a start with the usual 1 / sqrt(n) of the leading vector, this leaves an estimate at
    most a fifth too small, and mostly a few per cent. */
 enum { POWER_STEPS = 8 };
+/* Rows this nearly orthogonal have norms within a few per cent of their singular values. */
+static const double ESTIMATE_COSINE = 0.1;
 
 /* The 2-norm of a, with its columns multiplied (or divided) by B's norms. */
 static gs_status estimate_norm(gs_workspace *work, const gs_small *a, const double *norm,
@@ -59,6 +63,22 @@ static gs_status factor(gs_workspace *work, gs_root *root, gs_pivoting pivoting,
     GS_TRY(estimate_norm(work, &root->y, root->h.norm, false, &condition->inverse));
     /* A unit-norm column shows that neither is below 1, where the rank is full. */
     *condition = (gs_condition){fmax(condition->norm, 1), fmax(condition->inverse, 1)};
+    root->cond = condition->norm * condition->inverse;
+    return GS_OK;
+}
+
+/* The ratio of x's extreme singular values, in terms of unit-norm columns. */
+static gs_status measure_cond(gs_workspace *work, gs_root *root) {
+    const gs_small x = gs_small_new(work, root->x.rows, root->x.cols, root->x.parts);
+    GS_CHECK_MEMORY(work);
+    for (int i = 0; i < x.rows; i++)
+        for (ptrdiff_t at = i * x.ld; at < i * x.ld + x.parts * x.plane; at += x.plane)
+            for (int j = 0; j < x.cols; j++)
+                if (root->h.norm[j] > 0) x.hi[at + j] = root->x.hi[at + j] / root->h.norm[j];
+    GS_TRY(gs_jacobi(work, &x, NULL, ESTIMATE_COSINE));
+    double least = root->condition.norm;
+    for (int i = 0; i < x.rows; i++) least = fmin(least, gs_row_norm(&x, i, NULL));
+    root->cond = fmin(root->cond, root->condition.norm / least);
     return GS_OK;
 }
 
@@ -89,12 +109,13 @@ gs_status gs_find_root(gs_workspace *work, const gs_summary *summary, gs_pivotin
     if (!final && gs_summary_precision(summary) == GS_DOUBLE &&
         (status || gs_gram_strain(summary, root->condition) > 1))
         return GS_NEEDS_PRECISION;
-    return status ? factor(work, root, GS_BY_ANGLE, tolerance, &rank) : GS_OK;
+    if (status) GS_TRY(factor(work, root, GS_BY_ANGLE, tolerance, &rank));
+    return rank < root->h.live ? measure_cond(work, root) : GS_OK;
 }
 
 void gs_describe_root(const gs_root *root, double error_bound, gs_info *info) {
     info->rank = root->x.rows;
-    info->cond = root->condition.norm * root->condition.inverse;
+    info->cond = root->cond;
     /* A value that was taken for zero is wholly wrong. */
     info->error_bound = root->h.clipped ? fmax(error_bound, 1) : error_bound;
     info->precision = gs_summary_precision(root->h.summary);

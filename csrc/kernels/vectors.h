@@ -96,7 +96,7 @@ static void combine(const gs_combination *job) {
     int j = 0;
     for (; j + STRIP * vd_lanes <= job->width; j += STRIP * vd_lanes) combine_strip(job, j, STRIP);
     for (; j + 2 * vd_lanes <= job->width; j += 2 * vd_lanes) combine_strip(job, j, 2);
-    if (j < job->width) combine_strip(job, j, 1);
+    for (; j < job->width; j += vd_lanes) combine_strip(job, j, 1);
 }
 
 static double spin(int64_t rounds) {

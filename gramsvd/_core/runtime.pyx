@@ -73,7 +73,8 @@ cdef c.gs_matrix *view(cnp.ndarray array, c.gs_matrix *matrix) except? NULL:
     if kind == b"b":
         matrix.element = c.GS_BOOL
     elif kind in b"iu":
-        matrix.element = <c.gs_element>(<int>(c.GS_INT8 if kind == b"i" else c.GS_UINT8) + doublings)
+        matrix.element = c.GS_INT8 if kind == b"i" else c.GS_UINT8
+        matrix.element = <c.gs_element>(<int>matrix.element + doublings)
     else:
         matrix.element = c.GS_FLOAT64 if size == 8 else c.GS_FLOAT32 if size == 4 else c.GS_FLOAT16
     matrix.data = cnp.PyArray_BYTES(array)

@@ -9,9 +9,10 @@ from itertools import accumulate
 from operator import add
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
+from dask.base import compute
+from dask.delayed import delayed
 
 from gramsvd._core.passes import Product
 from gramsvd._input import (
@@ -73,7 +74,7 @@ def _whole_rows(array: Any) -> Any:
 
 
 def _aligned(a: Any, b: Any) -> tuple[Any, Any]:
-    """Two arrays that went through one row filter have the same chunks, though neither knows them."""
+    """Arrays that went through one row filter have the same chunks, though of unknown sizes."""
     check_right_side(b.shape, None)
     if not (math.isnan(a.shape[0]) and math.isnan(b.shape[0]) and a.numblocks[0] == b.numblocks[0]):
         a, b = _with_known_sizes(a), _with_known_sizes(b)
@@ -119,13 +120,11 @@ class DaskRows:
             if self.b is None
             else self.b.to_delayed(optimize_graph=False).ravel()
         )
-        summarize = dask.delayed(_summarize_chunk)
-        settings = (dask.delayed(job, traverse=False), self.dtype, self._chunk_threads(), self.name)
+        summarize = delayed(_summarize_chunk)
+        settings = (delayed(job, traverse=False), self.dtype, self._chunk_threads(), self.name)
         parts = [summarize(a, b, *settings) for a, b in zip(a_chunks, b_chunks, strict=True)]
         while len(parts) > 1:
-            parts = [
-                dask.delayed(_join)(*parts[i : i + FAN_IN]) for i in range(0, len(parts), FAN_IN)
-            ]
+            parts = [delayed(_join)(*parts[i : i + FAN_IN]) for i in range(0, len(parts), FAN_IN)]
         with self._bar("gram"):
             return parts[0].compute()
 
@@ -143,7 +142,7 @@ class DaskRows:
             _multiply_chunk,
             a,
             da.from_array(first_rows, chunks=1),
-            dask.delayed(product, traverse=False),
+            delayed(product, traverse=False),
             self._chunk_threads(),
             name=f"gramsvd-multiply-{uuid.uuid4().hex}",
             chunks=(self.counts, (product.columns,)),
@@ -159,7 +158,7 @@ class DaskRows:
         # chunks come here, a few at a time.
         chunks, first = self.a.to_delayed().ravel(), 0
         for i in range(0, len(chunks), FAN_IN):
-            for block in dask.compute(*chunks[i : i + FAN_IN]):
+            for block in compute(*chunks[i : i + FAN_IN]):
                 if block.size:
                     out[first : first + len(block)] = block
                 first += len(block)
