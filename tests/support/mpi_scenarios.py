@@ -1,0 +1,200 @@
+"""Runs the named scenarios on every rank. A failed assertion aborts the whole job."""
+
+import os
+import sys
+from collections import Counter
+from unittest import mock
+
+import numpy as np
+import pytest
+from checks import TYPES, assert_same_bits, check_qr, check_svd
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+
+import gramsvd
+from gramsvd import testing
+from gramsvd._core import passes, runtime
+
+WORLD = MPI.COMM_WORLD
+LAST = WORLD.rank == WORLD.size - 1
+NAMED = ["jacobi", "gejsv", "cholesky", "eigh"]
+
+
+def share(a, comm=WORLD):
+    """Very uneven, with an empty first rank and then ranks of fewer rows than columns."""
+    cuts = [0, 3, 5, 5, 60, 61, 150][: comm.size - 1] if comm.size > 2 else [3][: comm.size - 1]
+    return np.split(a, cuts)[comm.rank].copy()
+
+
+def joined(result, comm=WORLD):
+    """The whole result, once the small parts have proved the same bits on every rank."""
+    everyone = comm.allgather(result)
+    for theirs in everyone:
+        assert_same_bits(theirs[1:], result[1:])
+        assert (theirs.info.rank, theirs.info.cond) == (result.info.rank, result.info.cond)
+    whole = type(result)(np.vstack([theirs[0] for theirs in everyone]), *result[1:])
+    whole.info = result.info
+    return whole
+
+
+def check_on_one_rank(check, a, result, comm=WORLD):
+    whole = joined(result, comm)
+    if comm.rank == 0:
+        check(a, whole)
+
+
+def contract():
+    for dtype in TYPES:
+        for cond, singular in [(1, False), (1e4, True), (1e12, False)]:
+            a = testing.paper_matrix(200, 8, cond, 1e6, dtype=dtype)
+            a[:, 2] = a[:, 6] if singular else a[:, 2]
+            check_on_one_rank(check_svd, a, gramsvd.svd(share(a), comm=WORLD))
+            check_on_one_rank(check_qr, a, gramsvd.qr(share(a), comm=WORLD))
+
+
+def named_methods():
+    a = testing.paper_matrix(200, 8, 10)
+    for method in NAMED:
+        errors = testing.svd_errors(a, *joined(gramsvd.svd(share(a), method=method, comm=WORLD)))
+        assert np.less_equal(
+            errors, (74, 1280, 128, 1280, 128) if method == "cholesky" else 40
+        ).all()
+    q, r = joined(gramsvd.qr(share(a), method="cholesky", comm=WORLD))
+    assert max(testing.orthogonality(q), *testing.residuals(a, q, r)) <= 40
+
+
+def least_squares():
+    a = np.vander(np.arange(200.0), 5)
+    x, _, rank, _ = gramsvd.lstsq(share(a), share(a.sum(axis=1)), comm=WORLD)
+    assert rank == 5
+    assert_allclose(x, 1, rtol=1e-15)
+
+
+def outputs():
+    a = testing.paper_matrix(200, 8, 1e12, dtype=float)
+    own = share(a)
+    expected, out = gramsvd.svd(own, k=7, comm=WORLD), np.empty((len(own), 7))
+    assert gramsvd.svd(own, k=7, out=out, comm=WORLD).U is out
+    assert_same_bits([out], [expected.U])
+    assert_same_bits([gramsvd.svdvals(own, comm=WORLD)[:7]], [expected.S])
+    result = gramsvd.svd(own, k=7, overwrite_a=True, comm=WORLD)
+    assert_same_bits(result, expected)
+    assert result.U.base is own
+
+
+def few_rows():
+    a = np.random.default_rng(1).standard_normal((4, 9))
+    u, s, vh = joined(gramsvd.svd(share(a), comm=WORLD))
+    assert_allclose(s, np.linalg.svd(a)[1], rtol=1e-14)
+    assert_allclose(u * s @ vh, a, atol=1e-14)
+    assert [x.shape for x in gramsvd.svd(a[:0], comm=WORLD)] == [(0, 0), (0,), (0, 9)]
+
+
+def lopsided():
+    a = np.random.default_rng(2).standard_normal((100, 8))
+    result = joined(gramsvd.svd(np.split(a, [97, 100])[WORLD.rank], comm=WORLD))
+    for part, serial in zip(check_svd(a, result), gramsvd.svd(a), strict=True):
+        assert_allclose(part, serial, atol=1e-13)
+
+
+class Counting:
+    """A communicator that counts every call made on it, other than the local ones."""
+
+    def __init__(self):
+        self.comm, self.calls = WORLD.Dup(), Counter()
+
+    def __getattr__(self, name):
+        if name not in ("Get_rank", "Is_inter", "Get_attr", "Set_attr"):
+            self.calls[name] += 1
+        return getattr(self.comm, name)
+
+
+def collectives():
+    comm = Counting()
+
+    def count(call, cond, **options):
+        comm.calls.clear()
+        call(share(testing.paper_matrix(200, 8, cond, dtype=float)), comm=comm, **options)
+        return comm.calls
+
+    once = {"reduce": 1, "bcast": 1}
+    assert count(gramsvd.svd, 1) == {"Split_type": 1, **once}
+    for method in ["auto", *NAMED]:
+        assert count(gramsvd.svd, 1, method=method) == once
+    assert count(gramsvd.svdvals, 1) == count(gramsvd.qr, 1) == once
+    assert count(gramsvd.qr, 1e9, method="cholesky") == once
+    assert count(gramsvd.svd, 1e4) == {"reduce": 2, "bcast": 2}
+    assert count(gramsvd.svd, 1e12) == {"reduce": 3, "bcast": 3}
+
+
+def shared_cores():
+    def threads(**options):
+        with mock.patch.object(passes, "gram", wraps=passes.gram) as gram:
+            gramsvd.svdvals(np.eye(2), comm=WORLD, **options)
+        return gram.call_args.args[-1]
+
+    assert threads() == max(runtime.default_threads() // WORLD.size, 1)
+    assert threads(threads=5) == 5
+    with mock.patch.dict(os.environ, GRAMSVD_NUM_THREADS="3"):
+        assert threads() is None  # the core reads the setting
+
+
+def early_faults():
+    a = np.random.default_rng(3).standard_normal((20, 4))
+    spoilt = a.copy()
+    spoilt[7, 2] = np.nan
+    faults = [
+        ({"a": spoilt}, ValueError, rf"a\[{20 * WORLD.size - 13}, 2\] is nan \(row 7 on rank"),
+        ({"a": a[:, :3]}, ValueError, "number of columns"),
+        ({"a": a.astype(np.float32)}, ValueError, "dtype"),
+        ({"a": a[0]}, np.linalg.LinAlgError, "1-dimensional"),
+        ({"a": [["text"]]}, TypeError, "strings"),
+        ({"a": np.full_like(a, 1e308)}, OverflowError, "too large"),
+        ({"k": 2}, ValueError, "their arguments"),
+        ({"threads": 0}, ValueError, "threads"),
+        ({"out": np.empty((20, 3))}, ValueError, "out has 3 columns"),
+        ({"out": np.empty((19, 4))}, ValueError, "out has shape"),
+    ]
+    for change, error, message in faults:
+        with pytest.raises(error, match=message) as caught:
+            gramsvd.svd(**{"a": a, **(change if LAST else {})}, comm=WORLD)
+        assert len(set(WORLD.allgather(str(caught.value)))) == 1
+    with pytest.raises(np.linalg.LinAlgError, match='method="auto"'):
+        gramsvd.svd(a[:, [0, 0]], method="jacobi", comm=WORLD)
+    expected = np.linalg.svd(a)[1] * WORLD.size**0.5
+    assert_allclose(gramsvd.svdvals(a, comm=WORLD), expected, rtol=1e-14)
+
+
+def late_faults():
+    for cond, polished in [(1, False), (1e12, True)]:
+        own, raised = share(testing.paper_matrix(200, 8, cond, dtype=float)), False
+        multiply = mock.Mock(side_effect=MemoryError) if LAST else passes.multiply
+        with mock.patch.object(passes, "multiply", multiply):
+            try:
+                gramsvd.svd(own, comm=WORLD)
+            except MemoryError:
+                raised = True
+        assert raised == (LAST or polished)
+
+
+def other_communicators():
+    half = WORLD.Split(WORLD.rank % 2, -WORLD.rank)
+    a = testing.paper_matrix(200, 5 + WORLD.rank % 2, 1e5)
+    check_on_one_rank(check_svd, a, gramsvd.svd(share(a, half), comm=half), half)
+    check_svd(a, gramsvd.svd(a, comm=MPI.COMM_SELF))
+    with pytest.raises(ValueError, match="intracommunicator"):
+        gramsvd.svd(a, comm=MPI.COMM_NULL)
+
+
+def mixed_kernels():
+    a = testing.paper_matrix(200, 8, 1, dtype=float)  # equal values, so V is all but arbitrary
+    with mock.patch.dict(os.environ, GRAMSVD_KERNELS="generic" if LAST else ""):
+        check_on_one_rank(check_svd, a, gramsvd.svd(share(a), comm=WORLD))
+
+
+if __name__ == "__main__":
+    for scenario in sys.argv[1:]:
+        globals()[scenario]()
+        WORLD.barrier()
+        if WORLD.rank == 0:
+            print(scenario, flush=True)

@@ -1,0 +1,134 @@
+"""Dask arrays, on threads and on worker processes."""
+
+import os
+import signal
+from pathlib import Path
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from checks import TYPES, Reference, assert_same_bits, check_qr, check_svd, check_values
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import gramsvd
+from gramsvd import testing
+from gramsvd.sklearn import PCA
+
+
+def computed(result):
+    assert isinstance(result[0], da.Array)
+    whole = type(result)(result[0].compute(), *result[1:])
+    whole.info = result.info
+    return whole
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers, Client(workers):
+        yield
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize(("cond", "singular"), [(1, False), (1e4, True), (1e12, False)])
+@pytest.mark.parametrize("chunks", [(40, -1), (300, 3), ((2, 0, 3, 495), -1)])
+def test_any_chunks_meet_the_contract(dtype, cond, singular, chunks):
+    a = testing.paper_matrix(500, 8, cond, 1e5, dtype=dtype)
+    a[:, 2] = a[:, 6] if singular else a[:, 2]
+    check_svd(a, computed(gramsvd.svd(da.from_array(a, chunks))))
+    check_qr(a, computed(gramsvd.qr(da.from_array(a, chunks))))
+
+
+@pytest.mark.parametrize("chunks", [(70, -1), (70, 2)])
+def test_unknown_chunk_sizes_after_a_row_filter(chunks, rng):
+    a = rng.standard_normal((600, 5))
+    a[70:140, 0] = -1
+    lazy = da.from_array(a, chunks)
+    filtered, kept = lazy[lazy[:, 0] > 0], a[a[:, 0] > 0]
+    result = gramsvd.svd(filtered)
+    assert result.U.shape == kept.shape
+    check_svd(kept, computed(result))
+    assert np.isnan(filtered.shape[0])
+    x = np.arange(5.0)
+    for b in ((lazy @ x)[lazy[:, 0] > 0], kept @ x):
+        assert_allclose(gramsvd.lstsq(filtered, b).x, x, atol=1e-14)
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        gramsvd.lstsq(filtered, (lazy @ x)[lazy[:, 1] > 0])
+
+
+def test_chunks_are_read_once_for_values_and_u_waits(rng):
+    reads, a = [], rng.standard_normal((4000, 3))
+
+    def read(block):
+        reads.append(len(block))
+        return block
+
+    lazy = da.from_array(a, (1000, 3)).map_blocks(read, meta=a[:0])
+    gramsvd.lstsq(lazy, lazy[:, 0])
+    assert sum(reads) == 4000
+    u = gramsvd.svd(lazy).U
+    assert sum(reads) == 8000
+    u[:10].compute()
+    assert sum(reads) == 9000
+
+
+def test_a_wide_array_is_not_transposed(rng):
+    a = rng.standard_normal((4, 9))
+    u, s, vh = computed(gramsvd.svd(da.from_array(a, (3, 9))))
+    assert_allclose(s, np.linalg.svd(a)[1], rtol=1e-14)
+    assert_allclose(u * s @ vh, a, atol=1e-14)
+    check_qr(a, computed(gramsvd.qr(da.from_array(a, (3, 9)))))
+
+
+def test_the_other_entry_points(rng):
+    a = rng.standard_normal((300, 4))
+    lazy, reference = da.from_array(a, (50, 4)), Reference.exact(a)
+    result = gramsvd.Gram().update(lazy).svd()
+    check_values(result.S, result.info, reference)
+    assert_allclose(gramsvd.svdvals(lazy, method="jacobi"), reference.values, rtol=1e-14)
+    assert gramsvd.svd(lazy, k=2).U.compute().shape == (300, 2)
+    assert_allclose(PCA().fit_transform(lazy), PCA().fit_transform(a), atol=1e-12)
+    assert_allclose(gramsvd.lstsq(a, lazy).x, np.eye(4), atol=1e-20)
+
+
+def test_bad_input_is_named(rng):
+    a = rng.standard_normal((1000, 4))
+    with pytest.raises(ValueError, match="out has shape"):
+        gramsvd.svd(da.from_array(a, (30, 4)), out=np.empty((1000, 3)))
+    with pytest.raises(ValueError, match="full_matrices"):
+        gramsvd.svd(da.from_array(a, (30, 4)), full_matrices=True)
+    with pytest.raises(ValueError, match="two-dimensional"):
+        gramsvd.svd(da.ones((2, 5, 3)))
+    a[[777, 990], [2, 0]] = np.inf
+    with pytest.raises(ValueError, match=r"a\[777, 2\] is inf"):
+        gramsvd.svd(da.from_array(a, (30, 4)))
+
+
+@pytest.mark.slow
+def test_worker_processes_give_the_bits_of_threads(cluster, tmp_path):
+    a = testing.paper_matrix(2000, 7, 1e12, dtype=float)
+    lazy = da.from_array(a, (170, 7))
+    result = check_svd(a, computed(gramsvd.svd(lazy)))
+    with dask.config.set(scheduler="threads"):
+        assert_same_bits(computed(gramsvd.svd(lazy)), result)
+    for out in (np.zeros_like(a), zarr.open(tmp_path / "u", mode="w", shape=a.shape, dtype=float)):
+        assert gramsvd.svd(lazy, out=out).U is out
+        assert_same_bits([out[...]], [result.U])
+
+
+@pytest.mark.slow
+def test_a_worker_killed_part_way_changes_nothing(cluster, tmp_path):
+    a, marker = testing.paper_matrix(2000, 7, 1e4), str(tmp_path / "killed")
+
+    def die_once(block, block_id):
+        if block_id[0] == 11 and not Path(marker).exists():
+            Path(marker).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return block
+
+    lazy = da.from_array(a, (100, 7)).map_blocks(die_once, meta=a[:0])
+    check_svd(a, computed(gramsvd.svd(lazy)))
+    assert Path(marker).exists()

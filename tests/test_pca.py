@@ -1,0 +1,203 @@
+"""The estimator, against scikit-learn's full solver and against exact answers."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from checks import REAL, centred_reference, check_values, gaussian
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import datasets, decomposition
+from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from gramsvd import testing
+from gramsvd.sklearn import PCA
+
+ATTRIBUTES = [
+    "components_",
+    "explained_variance_",
+    "explained_variance_ratio_",
+    "singular_values_",
+    "mean_",
+    "noise_variance_",
+    "n_components_",
+    "n_samples_",
+    "n_features_in_",
+]
+
+
+def samples(rng, m=400, n=9):
+    """Four strong directions over noise, away from the origin."""
+    signal = rng.standard_normal((m, 4)) * [9, 7, 5, 3] @ rng.standard_normal((4, n))
+    return signal + rng.standard_normal((m, n)) + 3 * rng.standard_normal(n)
+
+
+def assert_agree(ours, theirs, tolerance=1e-10):
+    for name in ATTRIBUTES:
+        expected = getattr(theirs, name)
+        atol = tolerance * np.max(np.abs(expected), initial=0)
+        assert_allclose(getattr(ours, name), expected, atol=atol, rtol=0, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_check_estimator():
+    outcomes = [outcome["status"] for outcome in check_estimator(PCA())]
+    assert outcomes.count("passed") > 40
+
+
+@pytest.mark.parametrize("n_components", [None, 1, 5, 9, 0.5, 0.99, "mle"])
+@pytest.mark.parametrize("whiten", [False, True])
+def test_every_attribute_and_method_agrees_with_scikit_learn(n_components, whiten, rng):
+    x = samples(rng)
+    ours = PCA(n_components, whiten=whiten).fit(x)
+    theirs = decomposition.PCA(n_components, whiten=whiten, svd_solver="full").fit(x)
+    assert_agree(ours, theirs)
+    for method in ("transform", "fit_transform", "score", "score_samples"):
+        assert_allclose(getattr(ours, method)(x), getattr(theirs, method)(x), 1e-9, 1e-10)
+    scores = theirs.transform(x)
+    assert_allclose(ours.inverse_transform(scores), theirs.inverse_transform(scores), atol=1e-10)
+    assert_allclose(ours.get_covariance(), theirs.get_covariance(), rtol=1e-9)
+    assert_allclose(ours.get_precision(), theirs.get_precision(), atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_minkas_choice_is_scikit_learns_at_any_scale(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((60, 12)) * rng.uniform(1, 1 + seed / 3, 12)
+    expected = decomposition.PCA("mle").fit(x).n_components_
+    assert PCA("mle").fit(x).n_components_ == PCA("mle").fit(x * 1e-12).n_components_ == expected
+
+
+@pytest.mark.parametrize("shape", [(8, 30), (20, 500), (6, 20_000)])
+def test_wide_data(shape, rng):
+    x = samples(rng, *shape)
+    theirs = decomposition.PCA(4, svd_solver="full").fit(x)
+    assert_agree(PCA(4).fit(x), theirs)
+    assert_agree(PCA(4).partial_fit(x[:3]).partial_fit(x[3:]), theirs)
+    assert PCA().fit(x).singular_values_[-1] == 0
+
+
+def test_solver_arguments_are_accepted_and_x_is_never_written(rng):
+    x = samples(rng)
+    x.flags.writeable = False
+    options = {"svd_solver": "randomized", "iterated_power": 3, "random_state": 0, "copy": False}
+    assert PCA().get_params() == decomposition.PCA().get_params()
+    assert_agree(PCA(3, **options).fit(x), PCA(3).fit(x), tolerance=0)
+
+
+@pytest.mark.parametrize(("dtype", "result"), ["ff", "ef", "dd", "id", "?d"])
+def test_types(dtype, result, rng):
+    x = samples(rng).round().astype(dtype)
+    pca = PCA(3).fit(x)
+    parts = pca.components_, pca.mean_, pca.explained_variance_, pca.transform(x)
+    assert {part.dtype for part in parts} == {np.dtype(result)}
+
+
+def test_alternating_rows_far_from_the_origin():
+    x = np.float32([[100001, 100000], [100000, 100001]] * 500)
+    pca = PCA().fit(x)
+    assert_allclose(pca.explained_variance_, [0.5 * 1000 / 999, 0], rtol=3e-7, atol=0)
+    assert_array_equal(PCA(whiten=True).fit_transform(x)[:, 1], 0)
+
+
+def test_a_million_float32_rows_with_a_large_mean(rng):
+    x = rng.standard_normal((1_000_000, 20), np.float32) + np.float32(100)
+    exact = np.linalg.eigvalsh(np.cov(x.astype(float), rowvar=False))[::-1]
+    pca = PCA().fit(x)
+    assert_allclose(pca.explained_variance_, exact, rtol=1e-6)
+    assert abs(pca.transform(x).mean(axis=0, dtype=float)).max() < 1e-7
+
+
+@pytest.mark.parametrize("dtype", REAL)
+@pytest.mark.parametrize("cond", [1, 1.8, 1e3, 1e6, 1e11])
+@pytest.mark.parametrize("mean", [0, 50, 1e4])
+def test_centred_values_meet_the_contract(dtype, cond, mean):
+    x = (30 * testing.paper_matrix(1000, 6, cond, 100, dtype=float) + mean).astype(dtype)
+    pca = PCA().fit(x)
+    check_values(pca.singular_values_, pca.info_, centred_reference(x), extra=2.0**-50)
+
+
+def test_whitening_nine_decades(rng):
+    noise = rng.standard_normal((1000, 10))
+    left, right = np.linalg.qr(noise - noise.mean(axis=0))[0], np.linalg.qr(noise[:10])[0]
+    x = left * np.logspace(0, -9, 10) @ right + 1
+    white = PCA(whiten=True).fit_transform(x)
+    assert_allclose(np.cov(white, rowvar=False), np.eye(10), atol=1e-5)
+
+
+def test_whitening_does_not_mind_the_unit_of_measure(rng):
+    white = PCA(whiten=True).fit_transform((samples(rng) * 1e-25).astype(np.float32))
+    assert_allclose(np.cov(white, rowvar=False), np.eye(9), atol=1e-5)
+
+
+@pytest.mark.parametrize("sizes", [(500, 1, 0, 3), (0, 1, 3, 500)])
+def test_partial_fit_in_any_batches_is_one_fit(sizes, rng):
+    x, pca = samples(rng, 504), PCA(5)
+    for stop, size in zip(np.cumsum(sizes), sizes, strict=True):
+        pca.partial_fit(x[stop - size : stop])
+        assert getattr(pca, "n_components_", 0) == min(stop, 5)
+    assert_agree(pca, decomposition.PCA(5, svd_solver="full").fit(x))
+
+
+@pytest.mark.parametrize("n", [9, 300])
+def test_partial_fit_carries_on_from_a_pickled_fit(n, rng):
+    x = samples(rng, 400, n)
+    pca = pickle.loads(pickle.dumps(PCA(4).fit(x[:100])))
+    assert_agree(pca.partial_fit(x[100:]), decomposition.PCA(4, svd_solver="full").fit(x))
+    assert pca.fit(x[:50]).n_samples_seen_ == 50
+
+
+def test_rejected_data_leaves_the_estimator_as_it_was(rng):
+    x = samples(rng)
+    pca, bad = PCA(3).fit(x), x.copy()
+    before, bad[5, 1] = pickle.dumps(pca), np.nan
+    for call in (pca.fit, pca.partial_fit, pca.transform):
+        with pytest.raises(ValueError, match=r"X\[5, 1\] is nan"):
+            call(bad)
+        with pytest.raises(ValueError, match=r"features"):
+            call(x[:, :2])
+        with pytest.raises(ValueError, match="masked"):
+            call(np.ma.masked_invalid(bad))
+    with pytest.raises(OverflowError, match="variance"):
+        pca.partial_fit(x * 1e200)
+    assert pickle.dumps(pca) == before
+
+
+def test_a_float16_memory_map_is_not_copied(tmp_path, rng):
+    np.save(tmp_path / "x.npy", gaussian(rng, (200_000, 16), np.float16))
+    x = np.load(tmp_path / "x.npy", "r")
+    PCA(1).fit_transform(x[:10])  # so that imports are not counted
+    tracemalloc.start()
+    scores = PCA(1).fit_transform(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < scores.nbytes + x.nbytes / 10
+
+
+def test_feature_names_and_set_output(rng):
+    frame = pd.DataFrame(samples(rng, 30, 4), columns=list("abcd"), index=range(5, 35))
+    pca = PCA(2).set_output(transform="pandas")
+    scores = pca.fit_transform(frame)
+    assert list(pca.feature_names_in_) == list("abcd")
+    assert list(scores.columns) == ["pca0", "pca1"]
+    assert scores.index.equals(frame.index)
+    for call in (pca.transform, pca.partial_fit):
+        with pytest.raises(ValueError, match="feature names"):
+            call(frame[list("bacd")])
+
+
+@pytest.mark.slow
+def test_a_pipeline_under_a_parallel_grid_search():
+    def search(pca):
+        grid = {"pca__n_components": [2, 20]}
+        pipeline = make_pipeline(pca, RidgeClassifier())
+        return GridSearchCV(pipeline, grid, n_jobs=2, cv=3).fit(
+            *datasets.load_digits(return_X_y=True)
+        )
+
+    ours, theirs = search(PCA()), search(decomposition.PCA(svd_solver="full"))
+    assert_allclose(ours.cv_results_["mean_test_score"], theirs.cv_results_["mean_test_score"])
