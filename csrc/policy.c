@@ -94,13 +94,21 @@ double gs_jacobi_tolerance(gs_type type, bool last) {
     return type.single ? 1e-10 : last ? 4 * U_H : 1e-13;
 }
 
-gs_arithmetic gs_choose_arithmetic(gs_type type, int n, gs_condition condition, double growth) {
-    /* The loss of orthogonality in units of the arithmetic's roundoff, when as few as n distinct
-       rows carry the weight. Correlated columns make for larger partial sums. */
-    const double loss = sqrt(n * condition.norm) * growth / allowance(n), limit = 24;
+/* The cheapest arithmetic that keeps a loss of this many of its own roundoffs within the limit. */
+static gs_arithmetic arithmetic_for(gs_type type, double loss, double limit) {
     if (loss <= limit) return GS_WORKING;
-    if (type.single) return loss * 0x1p-29 <= limit / 4 ? GS_WIDE : GS_TWO_SLICES;
-    return loss * 0x1p-21 * allowance(n) <= limit ? GS_TWO_SLICES : GS_THREE_SLICES;
+    if (type.single && loss * 0x1p-29 <= limit / 4) return GS_WIDE;
+    return loss * (type.single ? 0x1p-50 : 0x1p-21) <= limit ? GS_TWO_SLICES : GS_THREE_SLICES;
+}
+
+gs_arithmetic gs_choose_arithmetic(gs_type type, int n, gs_condition condition, double growth) {
+    /* The loss of orthogonality when as few as n distinct rows carry the weight. Correlated
+       columns make for larger partial sums. */
+    return arithmetic_for(type, sqrt(n * condition.norm) * growth, 24 * allowance(n));
+}
+
+gs_arithmetic gs_arithmetic_for_rows(gs_type type, double growth) {
+    return arithmetic_for(type, growth, 8);
 }
 
 /* The product is as good as exact, so only the Gram matrix's noise is left to spoil U: from

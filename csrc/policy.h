@@ -26,6 +26,10 @@ static const double MAX_SHIFT_SHARE = 0.5;
    2^MAX_RANGE (1e240) below it would underflow there, so they count as zero. */
 enum { TOP_EXPONENT = 450, MAX_RANGE = 800 };
 
+/* Pivoting by angle takes the largest column whose sine is at least this share of the best. If
+   small columns stood in for a large one, their rounding errors would swamp A's small rows. */
+static const double PIVOT_SLACK = 0.25;
+
 /* Estimates of ||B|| and ||B^+||. */
 typedef struct {
     double norm, inverse;
@@ -73,6 +77,8 @@ bool gs_needs_refinement(gs_type type, gs_condition condition);
 double gs_jacobi_tolerance(gs_type type, bool last);
 /* `growth` is the largest norm of a column of D W. */
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, gs_condition condition, double growth);
+/* `growth` is the largest norm of a column of W S, which is 1 unless columns are dependent. */
+gs_arithmetic gs_arithmetic_for_rows(gs_type type, double growth);
 bool gs_needs_polish(const gs_summary *summary, gs_condition condition);
 
 /* ---- Bounds on the relative error of singular values ---- */

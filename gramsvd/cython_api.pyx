@@ -78,6 +78,9 @@ cdef int factor(const Summary *opaque, c.gs_matrix head, c.gs_matrix s, c.gs_mat
     if status == c.GS_OK:
         status = c.gs_factor_svd(&context, summary, False, optional(&head), &s, optional(&vh),
                                  <c.gs_product **>product, &found)
+    if status != c.GS_OK and product:
+        product_free(product[0])
+        product[0] = NULL
     return report(status, &found, info)
 
 

@@ -67,6 +67,20 @@ def test_nearly_equal_columns_sweep_past_what_rounding_allows(dtype, rng):
     assert courses == {(6, 3), (6, 5), (5, 3)}
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_several_nearly_dependent_columns_in_an_unlucky_order(seed):
+    rng = np.random.default_rng(seed)
+    a = np.round(rng.standard_normal((30, 4))) @ np.round(rng.standard_normal((4, 10)))
+    check_both(a + rng.standard_normal(a.shape) * 10 ** rng.uniform(-12, -6, 10))
+
+
+@pytest.mark.parametrize("dtype", REAL)
+@pytest.mark.parametrize("size", [2.0**10, 2.0**40])
+def test_small_rows_survive_a_large_dependent_column(dtype, size, rng):
+    x, y = rng.integers(1, 4, (2, 200)) * rng.integers(1, 999, 200)
+    check_both(np.column_stack([x, y, size * (x - y), rng.random(200)]).astype(dtype))
+
+
 def kahan(n, angle):
     triangle = np.eye(n) - np.cos(angle) * np.triu(np.ones((n, n)), 1)
     return np.sin(angle) ** np.arange(n)[:, None] * triangle

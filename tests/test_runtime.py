@@ -69,7 +69,8 @@ gramsvd.svd(a, threads=2)
 (helper,) = set(os.listdir("/proc/self/task")) - before
 
 def state():
-    return [line for line in open(f"/proc/self/task/{helper}/status") if "State" in line or "ctxt" in line]
+    lines = open(f"/proc/self/task/{helper}/status")
+    return [line for line in lines if "State" in line or "ctxt" in line]
 
 asleep = None
 while asleep != (asleep := state()) or "sleeping" not in asleep[0]:

@@ -13,7 +13,7 @@ typedef struct {
     const gs_small *x, *y;
     gs_pivoting pivoting;
     dd *residual;   /* each column's squared distance from the pivots' span */
-    double *weight; /* turns that into the order of pivoting */
+    double *weight; /* puts that in A's own scale */
     role *roles;
     int rank;
 } elimination;
@@ -26,12 +26,20 @@ static void start(elimination *self) {
     }
 }
 
+static double squared_sine(const elimination *self, int j) {
+    return fmax(self->residual[j].hi, 0) / self->h->square[j].hi;
+}
+
 static int next_candidate(const elimination *self) {
     int best = -1;
-    double most = 0;
+    double most = 0, least_sine = 0;
+    for (int j = 0; self->pivoting == GS_BY_ANGLE && j < self->h->n; j++)
+        if (self->roles[j] == CANDIDATE)
+            least_sine = fmax(least_sine, PIVOT_SLACK * PIVOT_SLACK * squared_sine(self, j));
     for (int j = 0; j < self->h->n; j++) {
         if (self->roles[j] != CANDIDATE) continue;
         if (self->pivoting == GS_IN_ORDER) return j;
+        if (least_sine > 0 && squared_sine(self, j) < least_sine) continue;
         const double size = self->residual[j].hi * self->weight[j];
         if (best < 0 || size > most) best = j, most = size;
     }
@@ -98,10 +106,7 @@ gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_pivoting piv
     self.roles = gs_take(&work->arena, n, sizeof(role));
     GS_CHECK_MEMORY(work);
     for (int j = 0; j < h->n; j++)
-        if (h->norm[j] > 0)
-            self.weight[j] = pivoting == GS_BY_ANGLE
-                                 ? 1 / h->square[j].hi
-                                 : ldexp(1, 2 * (h->exponent[j] - h->top + TOP_EXPONENT));
+        if (h->norm[j] > 0) self.weight[j] = ldexp(1, 2 * (h->exponent[j] - h->top + TOP_EXPONENT));
 
     start(&self);
     for (int p; (p = next_candidate(&self)) >= 0;) {

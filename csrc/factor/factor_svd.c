@@ -11,6 +11,18 @@ static gs_status complete_vh(gs_workspace *work, const gs_small *vh, int count, 
     return gs_left_null_space(work, &columns, rest);
 }
 
+static gs_status protect_small_rows(gs_workspace *work, const gs_hermitian *h,
+                                    const gs_spectrum *spectrum, gs_product *product) {
+    double *weight = gs_take(&work->arena, (size_t)h->n, sizeof(double)), growth = 0;
+    GS_CHECK_MEMORY(work);
+    for (int j = 0; j < h->n; j++) weight[j] = ldexp(1, spectrum->exponent - h->exponent[j]);
+    for (int i = 0; i < spectrum->rank; i++)
+        growth = fmax(growth, spectrum->values[i] * gs_row_norm(&spectrum->w, i, weight));
+    const gs_arithmetic needed = gs_arithmetic_for_rows(product->type, growth);
+    if (needed > product->arithmetic) product->arithmetic = needed;
+    return GS_OK;
+}
+
 static gs_status factor(gs_workspace *work, const gs_summary *summary, bool final,
                         const gs_matrix *head, const gs_matrix *s, const gs_matrix *vh,
                         gs_product **product, gs_info *info) {
@@ -43,7 +55,9 @@ static gs_status factor(gs_workspace *work, const gs_summary *summary, bool fina
     for (int i = 0; i < k && i < spectrum.rank; i++)
         gs_scale_row(work, &spectrum.w, i,
                      (gs_scalar){dd_of(phase[2 * i]), dd_of(-phase[2 * i + 1])});
-    return gs_make_product(work, &root, &spectrum.w, NULL, (int)k, head, product);
+    GS_TRY(gs_make_product(work, &root, &spectrum.w, NULL, (int)k, head, product));
+    return spectrum.rank < root.h.live ? protect_small_rows(work, &root.h, &spectrum, *product)
+                                       : GS_OK;
 }
 
 gs_status gs_factor_svd(gs_context *context, const gs_summary *summary, bool final,

@@ -109,7 +109,10 @@ gs_status gs_find_root(gs_workspace *work, const gs_summary *summary, gs_pivotin
     if (!final && gs_summary_precision(summary) == GS_DOUBLE &&
         (status || gs_gram_strain(summary, root->condition) > 1))
         return GS_NEEDS_PRECISION;
-    if (status) GS_TRY(factor(work, root, GS_BY_ANGLE, tolerance, &rank));
+    /* In any other order, y's own errors grow as cond^2 too. They are not symmetric like the Gram
+       matrix's noise, so a polish would turn them into a residual. */
+    if (status || gs_needs_polish(summary, root->condition))
+        GS_TRY(factor(work, root, GS_BY_ANGLE, tolerance, &rank));
     return rank < root->h.live ? measure_cond(work, root) : GS_OK;
 }
 

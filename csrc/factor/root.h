@@ -12,7 +12,7 @@ typedef struct {
     gs_small x, y;
     gs_condition condition; /* of x and y, which is what rounding errors are magnified by */
     double cond;            /* of B; up to sqrt(n) less, where y leaves out dependent columns */
-    gs_pivoting pivoting; /* the order that x came out in */
+    gs_pivoting pivoting;   /* the order that x came out in */
     double tolerance;
     int count; /* min(m, n) */
 } gs_root;
