@@ -3,13 +3,12 @@
 import hashlib
 import math
 import os
-import uuid
 import zipfile
-from contextlib import suppress
 from typing import IO, Any, TypeAlias
 
 import numpy as np
 
+from gramsvd._atomic import replacing
 from gramsvd._core.passes import Summary
 from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._types import Array
@@ -92,22 +91,8 @@ def from_state(state: State, source: str) -> tuple[bool, Summary | None]:
 
 
 def write(path: str | os.PathLike[str], state: State) -> None:
-    target = os.path.realpath(path)
-    temporary = os.path.join(os.path.dirname(target), f".gramsvd-{uuid.uuid4().hex}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            with suppress(FileNotFoundError):
-                os.chmod(temporary, os.stat(target).st_mode & 0o777)
-            np.savez(file, **state)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except BaseException as error:
-        with suppress(OSError):
-            os.unlink(temporary)
-        if isinstance(error, OSError) and error.filename == temporary:
-            raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
-        raise
+    with replacing(path) as file:
+        np.savez(file, **state)
 
 
 def _read_array(member: IO[bytes], limit: int) -> Array:

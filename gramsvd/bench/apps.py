@@ -1,0 +1,102 @@
+"""PCA and least squares beside scikit-learn and SciPy, each with its error."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from gramsvd import lstsq, testing
+from gramsvd._optional import require
+from gramsvd._types import Array
+from gramsvd.bench.matrices import Spec
+from gramsvd.bench.session import Row, Session
+from gramsvd.bench.table import number, render
+from gramsvd.bench.timing import race
+
+ILL_CONDITIONED = 1e6
+DISTINCT_ROWS = 4096
+
+
+def _repeated(rows: Array, m: int) -> Array:
+    """The rows and their negatives in turn. The mean is then exactly zero, and the exact answers
+    follow from those for the few distinct rows."""
+    return np.concatenate([rows, -rows] * (m // len(rows) // 2))
+
+
+def _row(
+    session: Session, work: str, calls: dict[str, Callable[[], Any]], error: Callable[[Any], float]
+) -> Row:
+    errors = {name: error(call()) for name, call in calls.items()}
+    times = race(calls, session.quick, rivals=calls.keys() - {"gramsvd"})
+    peer = min(calls.keys() - {"gramsvd"}, key=times.__getitem__)
+    seconds = {name: time.seconds for name, time in times.items()}
+    return {"work": work, "peer": peer, "seconds": seconds, "errors": errors}
+
+
+def _pca(session: Session, m: int, spec: Spec, solver: str) -> Row:
+    rows = spec.make()
+    x, exact = _repeated(rows, m), testing.exact_singular_values(rows) * np.sqrt(m // len(rows))
+    theirs = import_module("sklearn.decomposition").PCA(svd_solver=solver)
+    ours = import_module("gramsvd.sklearn").PCA()
+    calls: dict[str, Callable[[], Any]] = {
+        "gramsvd": partial(ours.fit, x),
+        solver: partial(theirs.fit, x),
+    }
+    work = f"PCA.fit, {spec.dtype}, " + (
+        "Gaussian" if spec.cond_b == 1 else f"cond {spec.cond_b:.0e}"
+    )
+    return _row(session, work, calls, lambda pca: testing.value_error(pca.singular_values_, exact))
+
+
+def _exact_solution(a: Array, b: Array) -> Array:
+    flint = require("flint", "bench")
+    with flint.ctx.workprec(256):
+        left, right = flint.arb_mat(a.tolist()), flint.arb_mat(b[:, None].tolist())
+        x = (left.transpose() * left).solve(left.transpose() * right)
+        return np.array([entry.mid().str(25, radius=False) for entry in x.entries()], np.longdouble)
+
+
+def _least_squares(session: Session, m: int, spec: Spec) -> Row:
+    rows = spec.make()
+    noise = np.random.default_rng(1).standard_normal(len(rows))
+    side = (rows.mean(axis=1) + noise / 8).astype(rows.dtype)
+    a, b, exact = _repeated(rows, m), _repeated(side, m), _exact_solution(rows, side)
+    solve = partial(scipy.linalg.lstsq, np.asfortranarray(a), b, check_finite=False)
+    calls: dict[str, Callable[[], Any]] = {"gramsvd": partial(lstsq, a, b)}
+    for driver in ("gelsd", "gelsy", "gelss"):
+        calls[driver] = partial(solve, lapack_driver=driver)
+
+    def error(result: Any) -> float:
+        return float(np.linalg.norm(result[0] - exact) / np.linalg.norm(exact)) / testing.roundoff(
+            a.dtype
+        )
+
+    return _row(session, f"lstsq, {spec.dtype}, Gaussian", calls, error)
+
+
+def run(session: Session) -> list[Row]:
+    require("flint", "bench")
+    m, n = (2**16, 16) if session.quick else (2**20, 64)
+    plan: list[Callable[[], Row]] = []
+    for dtype in ("float32", "float64"):
+        easy, hard = Spec(DISTINCT_ROWS, n, dtype), Spec(DISTINCT_ROWS, n, dtype, ILL_CONDITIONED)
+        if session.has("sklearn", "PCA"):
+            plan.append(partial(_pca, session, m, easy, "covariance_eigh"))
+            plan.append(partial(_pca, session, m, hard, "full"))
+        plan.append(partial(_least_squares, session, m, easy))
+    return [{**measure(), "m": m, "n": n} for measure in session.progress(plan, "apps")]
+
+
+def report(rows: list[Row]) -> str:
+    lines = []
+    for row in rows:
+        ours, theirs = (row["seconds"][name] for name in ("gramsvd", row["peer"]))
+        errors = [number(row["errors"][name]) for name in ("gramsvd", row["peer"])]
+        times = [number(ours * 1e3), number(theirs * 1e3), number(theirs / ours, "x")]
+        lines.append([row["work"], row["peer"], *times, *errors])
+    title = f"{rows[0]['m']} x {rows[0]['n']}; errors are relative, in units of u"
+    header = ["work", "peer", "our ms", "peer's ms", "faster", "our error", "peer's error"]
+    return render(title, header, lines)

@@ -1,0 +1,66 @@
+"""Other people's thin SVDs. Each returns U, S and Vh, and leaves its argument alone."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.linalg
+
+from gramsvd._core import runtime
+from gramsvd._types import Array
+from gramsvd.bench.session import Session
+
+Peer: TypeAlias = Callable[[Array], Any]
+
+# The fastest of these in each cell is the one to beat.
+RIVALS = ("gesdd", "gejsv", "MKL")
+
+
+def gejsv(a: Array) -> tuple[Array, Array, Array]:
+    """With JOBA=C, since SciPy's default discards small values."""
+    (routine,) = scipy.linalg.get_lapack_funcs(["gejsv"], [a])
+    s, u, v, work, _, failed = routine(a, joba=0, jobu=0, jobv=0, jobr=1, jobt=0, jobp=0)
+    if failed:
+        raise np.linalg.LinAlgError(f"gejsv failed with INFO={failed}")
+    return u, s * (work[0] / work[1]), v.T
+
+
+def numpy_gram(a: Array) -> tuple[Array, Array, Array]:
+    """The paper's Algorithm 1, as anyone would write it."""
+    wide = a.astype(np.result_type(a, np.float64), copy=False)
+    squares, v = np.linalg.eigh(wide.conj().T @ wide)
+    s, v = np.sqrt(abs(squares[::-1])).astype(a.real.dtype), v[:, ::-1].astype(a.dtype)
+    with np.errstate(all="ignore"):
+        return a @ (v / s), s, v.conj().T
+
+
+def lapack(driver: Any) -> Peer:
+    return partial(scipy.linalg.svd, full_matrices=False, check_finite=False, lapack_driver=driver)
+
+
+def available(session: Session, dtype: Any) -> dict[str, Peer]:
+    peers: dict[str, Peer] = {
+        "gesdd": lapack("gesdd"),
+        "gesvd": lapack("gesvd"),
+        "gejsv": gejsv,
+        "NumPy": partial(np.linalg.svd, full_matrices=False),
+        "NumPy Gram": numpy_gram,
+    }
+    if np.dtype(dtype).kind == "c":
+        session.note("SciPy has no complex gejsv; skipped it")
+        del peers["gejsv"]
+    if session.has("torch", "PyTorch's MKL"):
+        torch = import_module("torch")
+        torch.set_num_threads(runtime.default_threads())
+        peers["MKL"] = lambda a: torch.linalg.svd(torch.from_numpy(a), full_matrices=False)
+    return peers
+
+
+def on_matrix(peers: dict[str, Peer], a: Array) -> dict[str, Callable[[], Any]]:
+    """LAPACK gets Fortran order, made outside the timing."""
+    by_columns = np.asfortranarray(a)
+    return {
+        name: partial(peer, a if peer is numpy_gram else by_columns) for name, peer in peers.items()
+    }

@@ -1,0 +1,68 @@
+"""Fair timing of rivals within one run."""
+
+import os
+from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter, process_time, sleep
+from typing import Any
+
+# A rival this much slower than the best of its kind is not worth another round.
+OUT_OF_THE_RACE = 1.3
+
+
+@dataclass
+class Timing:
+    seconds: float
+    stages: dict[str, float]
+
+    def __lt__(self, other: "Timing") -> bool:
+        return self.seconds < other.seconds
+
+
+@contextmanager
+def one_setting(name: str, value: str) -> Iterator[None]:
+    before = os.environ.get(name)
+    os.environ[name] = value
+    try:
+        yield
+    finally:
+        del os.environ[name]
+        os.environ.update({} if before is None else {name: before})
+
+
+def wait_for_quiet() -> None:
+    """A BLAS's threads spin for a while after a call, on cores that the next contender needs."""
+    for _ in range(30):
+        used = process_time()
+        sleep(0.01)
+        if process_time() - used < 0.002:
+            return
+
+
+def best_time(call: Callable[[], Any], budget: float) -> Timing:
+    """The fastest of as many calls as fit the budget, and of at least one."""
+    wait_for_quiet()
+    best, deadline = Timing(float("inf"), {}), perf_counter() + budget
+    while best.seconds == float("inf") or perf_counter() < deadline:
+        start = perf_counter()
+        result = call()
+        seconds = perf_counter() - start
+        if seconds < best.seconds:
+            best = Timing(seconds, result.info.seconds if hasattr(result, "info") else {})
+        del result
+    return best
+
+
+def race(
+    contenders: Mapping[str, Callable[[], Any]], quick: bool, rivals: Container[str] = ()
+) -> dict[str, Timing]:
+    """Each contender's best time. They take turns, so that a busy spell does not fall on one."""
+    budget, rounds = (0.02, 2) if quick else (0.2, 3)
+    best = {name: best_time(call, budget) for name, call in contenders.items()}
+    for _ in range(rounds - 1):
+        leader = min((best[name].seconds for name in best if name in rivals), default=0)
+        for name, call in contenders.items():
+            if name not in rivals or best[name].seconds <= max(OUT_OF_THE_RACE * leader, 1):
+                best[name] = min(best[name], best_time(call, budget))
+    return best
