@@ -75,8 +75,8 @@ bool gs_may_drop_column(int n, double z_norm, double z_largest) {
     return z_largest <= 1 || z_norm <= 8 * allowance(n);
 }
 
-double gs_dependence_noise(double tolerance, gs_condition condition, double magnification) {
-    return fmin(tolerance / 2, 1e4 * DOUBLE_DOUBLE_NOISE * condition.inverse * magnification);
+double gs_dependence_noise(gs_condition condition) {
+    return 16 * DOUBLE_DOUBLE_NOISE * condition.inverse;
 }
 
 /* Zeroing such entries changes U by their size times ||B^+||, which must stay below u_h. */

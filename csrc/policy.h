@@ -67,8 +67,8 @@ double gs_safe_direction(double tolerance);
 /* Whether a column can be dropped, when the small direction z that it completes has this norm
    and this largest entry, both relative to the column's own entry. */
 bool gs_may_drop_column(int n, double z_norm, double z_largest);
-/* What rounding can leave of a dependent column, once earlier pivots have magnified it. */
-double gs_dependence_noise(double tolerance, gs_condition condition, double magnification);
+/* What rounding can leave of a dependent column in the root, relative to its norm. */
+double gs_dependence_noise(gs_condition condition);
 /* Likewise for an entry of W that should be zero, relative to its column of W. */
 double gs_coefficient_noise(gs_condition condition);
 

@@ -160,6 +160,11 @@ def exact_singular_values(a: Any, unit_columns: bool = False) -> Array:
         unit = flint.arb(1 if unit_columns else most)
         for i, j in product(range(len(norms)), repeat=2):
             gram[i, j] /= norms[i] * norms[j] if unit_columns else unit * unit
+        # FLINT's iteration can stall on exact symmetries, which a reflection breaks.
+        v = flint.acb_mat([[flint.arb(j + 2).log()] for j in range(len(norms))])
+        w = 2 * v.transpose() / (v.transpose() * v)[0, 0]
+        gram -= v * (w * gram)
+        gram -= gram * v * w
         floor = flint.arb(1 if unit_columns else least) * 1e-30
         for i, square in enumerate(gram.mid().eig(algorithm="approx")):
             value = (abs(square.real).mid().sqrt() * unit).mid()

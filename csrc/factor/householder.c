@@ -84,20 +84,19 @@ gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely) {
     if (root->pivoting == GS_BY_SCALE) return GS_OK;
     const gs_hermitian *h = &root->h;
     reflector self;
+    double *noise = gs_take(&work->arena, (size_t)h->n, sizeof(double));
     GS_TRY(start(work, &root->x, &root->y, &self));
     /* Noise in a large dependent column would outweigh all the smaller columns, so it goes. */
     const bool deficient = root->x.rows < h->live;
-    double magnification = 1;
+    for (int j = 0; j < h->n; j++) noise[j] = gs_dependence_noise(root->condition) * h->norm[j];
     for (int row = 0; row < root->x.rows; row++) {
-        const double noise =
-            loosely ? root->tolerance
-                    : gs_dependence_noise(root->tolerance, root->condition, magnification);
         int pivot = -1;
         double largest = 0;
         for (int j = 0; j < h->n; j++) {
             const double tail = tail_norm(&root->x, row, j);
             const double size = ldexp(tail, h->exponent[j] - h->top + TOP_EXPONENT);
-            if (deficient && tail <= noise * h->norm[j])
+            const double most = root->tolerance * h->norm[j];
+            if (deficient && tail <= (loosely ? most : fmin(most / 2, noise[j])))
                 clear_tail(&root->x, row, j);
             else if (size > largest)
                 pivot = j, largest = size;
@@ -106,8 +105,11 @@ gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely) {
             root->x.rows = root->y.rows = row;
             break;
         }
-        magnification = fmax(magnification, h->norm[pivot] / tail_norm(&root->x, row, pivot));
         GS_TRY(reflect(&self, row, pivot));
+        /* The pivot's noise tilts its direction, and so passes to each column that lies along it. */
+        const double tilt = noise[pivot] / gs_at(&root->x, row, pivot).re.hi;
+        for (int j = 0; j < h->n; j++)
+            noise[j] = hypot(noise[j], tilt * sqrt(gs_abs2(gs_at(&root->x, row, j))));
     }
     clear_coefficient_noise(root);
     root->pivoting = GS_BY_SCALE;

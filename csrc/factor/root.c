@@ -25,6 +25,12 @@ static gs_status estimate_norm(gs_workspace *work, const gs_small *a, const doub
         noise = noise * 1664525u + 1013904223u;
         next[at] = weight[at] > 0 ? (double)(noise >> 8) * 0x1p-23 - 1 : 0;
     }
+    /* Chance alone can miss a direction that involves few columns. The longest row cannot. */
+    double longest = 0;
+    for (int i = 0; i < a->rows; i++) {
+        for (ptrdiff_t at = 0; at < width; at++) v[at] = a->hi[i * a->ld + at] * weight[at];
+        longest = fmax(longest, kernels->dot(width, v, v));
+    }
     double size = sqrt(kernels->dot(width, next, next));
     for (int step = 0; step < POWER_STEPS && size > 0; step++) {
         const double inverse = 1 / size;
@@ -42,7 +48,7 @@ static gs_status estimate_norm(gs_workspace *work, const gs_small *a, const doub
         for (ptrdiff_t at = 0; at < width; at++) next[at] *= weight[at];
         size = sqrt(kernels->dot(width, next, next));
     }
-    *estimate = sqrt(size);
+    *estimate = sqrt(fmax(size, longest));
     return GS_OK;
 }
 

@@ -20,7 +20,7 @@ RIVALS = ("gesdd", "gejsv", "MKL")
 
 def gejsv(a: Array) -> tuple[Array, Array, Array]:
     """With JOBA=C, since SciPy's default discards small values."""
-    (routine,) = scipy.linalg.get_lapack_funcs(["gejsv"], [a])
+    routine = scipy.linalg.lapack.sgejsv if a.dtype == np.float32 else scipy.linalg.lapack.dgejsv
     s, u, v, work, _, failed = routine(a, joba=0, jobu=0, jobv=0, jobr=1, jobt=0, jobp=0)
     if failed:
         raise np.linalg.LinAlgError(f"gejsv failed with INFO={failed}")
