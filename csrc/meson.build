@@ -23,12 +23,15 @@ elif host_machine.cpu_family() == 'aarch64'
   kernel_sets += {'neon': []}
 endif
 
+# GCC would otherwise put off the kernels' additions, and run out of registers meanwhile.
+kernel_args = core_args + cc.get_supported_arguments('-fno-tree-ter')
+
 kernel_libraries = []
 foreach name, flags : kernel_sets
   kernel_libraries += static_library(
     'kernels_' + name,
     'kernels/kernels.c',
-    c_args: core_args + flags + ['-DSIMD_HEADER="simd_@0@.h"'.format(name), '-DSET_SYMBOL=gs_' + name],
+    c_args: kernel_args + flags + ['-DSIMD_HEADER="simd_@0@.h"'.format(name), '-DSET_SYMBOL=gs_' + name],
     include_directories: core_include,
     gnu_symbol_visibility: 'hidden',
     pic: true,

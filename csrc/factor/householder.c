@@ -106,7 +106,8 @@ gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely) {
             break;
         }
         GS_TRY(reflect(&self, row, pivot));
-        /* The pivot's noise tilts its direction, and so passes to each column that lies along it. */
+        /* The pivot's noise tilts its direction, and so passes to each column that lies along it.
+         */
         const double tilt = noise[pivot] / gs_at(&root->x, row, pivot).re.hi;
         for (int j = 0; j < h->n; j++)
             noise[j] = hypot(noise[j], tilt * sqrt(gs_abs2(gs_at(&root->x, row, j))));

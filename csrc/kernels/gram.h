@@ -15,6 +15,7 @@ enum {
     /* Rows between carries from the error word. Repeated rows round the same way each time,
        and with no carry that word would grow until its own rounding hid a missing rank. */
     DD_CARRY_ROWS = 16,
+    PREFETCH_ROWS = 32,
 };
 
 typedef vd gram_registers[GRAM_HEIGHT][GRAM_VECTORS];
@@ -53,11 +54,11 @@ INLINE void gram_rounds(const gs_syrk *job, gs_prefetch *next, int first, int ro
                         gram_registers sum, gram_registers errors, const int height,
                         const int vectors, const bool exact) {
     const ptrdiff_t step = job->panel_row;
+    const int rounds = exact ? DD_CARRY_ROWS : PREFETCH_ROWS;
     const double *left = job->panel + first * step + i, *right = job->panel + first * step + j;
-    pace share = prefetch_pace(next, rows, height * vectors * vd_lanes);
-    for (; rows >= PREFETCH_GROUP; rows -= PREFETCH_GROUP) {
-        prefetch_step(next, &share);
-        UNROLL for (int r = 0; r < PREFETCH_GROUP; r++, left += step, right += step)
+    for (; rows >= rounds; rows -= rounds) {
+        prefetch(next, rounds * height * vectors * vd_lanes);
+        UNROLL_BY_4 for (int r = 0; r < rounds; r++, left += step, right += step)
             gram_round(left, right, sum, errors, height, vectors, exact);
     }
     for (; rows > 0; rows--, left += step, right += step)

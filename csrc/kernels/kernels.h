@@ -24,10 +24,10 @@ static inline ptrdiff_t gs_round_up(ptrdiff_t count, ptrdiff_t multiple) {
 typedef struct {
     const char *base[2];
     const ptrdiff_t *offset[2];
-    uint64_t position, end; /* in lines, with GS_FRACTION bits after the point */
-    uint64_t rate;          /* lines per multiply-add, likewise */
+    int64_t position, end;
+    int64_t rate; /* lines per multiply-add, with GS_FRACTION bits after the point */
 } gs_prefetch;
-enum { GS_FRACTION = 32 };
+enum { GS_FRACTION = 24 };
 
 /* c (+)= a w. `a` and `c` may be the user's: nothing outside them is read or written. */
 typedef struct {

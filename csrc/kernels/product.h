@@ -34,14 +34,8 @@ INLINE void NAME(product_tile)(const gs_gemm *job, gs_prefetch *next, int i, con
     VECTOR sum[8][PRODUCT_VECTORS];
     EACH_REGISTER sum[r][v] = V(splat)(0);
 
-    int depth = job->depth;
-    pace share = prefetch_pace(next, depth, height * vectors * V(lanes));
-    for (; depth >= PREFETCH_GROUP; depth -= PREFETCH_GROUP) {
-        prefetch_step(next, &share);
-        UNROLL for (int k = 0; k < PREFETCH_GROUP; k++, a += a_col, w += w_row)
-            NAME(product_round)(a, a_row, w, sum, height, vectors);
-    }
-    for (; depth > 0; depth--, a += a_col, w += w_row)
+    prefetch(next, job->depth * height * vectors * V(lanes));
+    UNROLL_BY_4 for (int depth = job->depth; depth > 0; depth--, a += a_col, w += w_row)
         NAME(product_round)(a, a_row, w, sum, height, vectors);
 
     REAL *c = (REAL *)job->c + i * c_row;

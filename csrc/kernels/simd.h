@@ -12,6 +12,7 @@
 #else
 #define UNROLL _Pragma("GCC unroll 16")
 #endif
+#define UNROLL_BY_4 _Pragma("GCC unroll 4")
 
 #include SIMD_HEADER
 
@@ -34,28 +35,14 @@ INLINE int smaller(int a, int b) { return a < b ? a : b; }
 #endif
 #include "exact.h"
 
-/* ---- Paced prefetching: a tile calls prefetch_step once per PREFETCH_GROUP loop rounds. ---- */
-
-enum { PREFETCH_GROUP = 4 };
-
-typedef struct {
-    uint64_t position, step;
-} pace;
-
-/* Takes this tile's share of the lines. */
-INLINE pace prefetch_pace(gs_prefetch *next, int rounds, int madds_per_round) {
-    const uint64_t steps = (uint64_t)rounds / PREFETCH_GROUP, line = 1ull << GS_FRACTION;
-    pace share = {next->position, next->rate * (uint64_t)(madds_per_round * PREFETCH_GROUP)};
-    if (share.step > line) share.step = line;
-    if (share.position + steps * share.step > next->end)
-        share.step = (next->end - share.position) / steps;
-    next->position += steps * share.step;
-    return share;
-}
-
-INLINE void prefetch_step(const gs_prefetch *next, pace *share) {
-    const uint64_t line = share->position >> GS_FRACTION;
-    __builtin_prefetch(next->base[0] + next->offset[0][line], 0, 2);
-    __builtin_prefetch(next->base[1] + next->offset[1][line], 0, 2);
-    share->position += share->step;
+/* Requests as many of the next panel's lines as this many multiply-adds pay for. */
+INLINE void prefetch(gs_prefetch *next, int madds) {
+    const int64_t first = next->position;
+    if (first == next->end) return;
+    const int64_t share = (next->rate * madds >> GS_FRACTION) + 1;
+    const int64_t end = next->position = first + share < next->end ? first + share : next->end;
+    for (int64_t line = first; line < end; line++) {
+        __builtin_prefetch(next->base[0] + next->offset[0][line], 0, 2);
+        __builtin_prefetch(next->base[1] + next->offset[1][line], 0, 2);
+    }
 }

@@ -29,7 +29,7 @@ static footprint measure(const gs_matrix *a, int height) {
 static void list_lines(footprint shape, int64_t first, int step, int64_t length,
                        ptrdiff_t *offset) {
     int64_t run = 0, line = first;
-    for (int64_t i = 0; i <= length; i++, line += step) {
+    for (int64_t i = 0; i < length; i++, line += step) {
         while (line >= shape.lines && run + 1 < shape.runs) line -= shape.lines, run++;
         if (line >= shape.lines) line = shape.lines - 1;
         offset[i] = run * shape.run_step + line * shape.line_step;
@@ -48,23 +48,20 @@ gs_lookahead gs_plan_lookahead(gs_arena *arena, const gs_matrix *source, const g
     /* With no target, the two streams take the source's lines in turn. */
     const int step = target ? 1 : 2;
     plan.length = ((lines[0] > lines[1] ? lines[0] : lines[1]) + step - 1) / step;
-    plan.rate = (uint64_t)((double)plan.length / madds * (double)(1ull << GS_FRACTION));
+    plan.rate = (int64_t)((double)plan.length / madds * (1 << GS_FRACTION));
     for (int s = 0; s < 2; s++) {
-        plan.offset[s] = gs_take(arena, (size_t)plan.length + 1, sizeof(ptrdiff_t));
+        plan.offset[s] = gs_take(arena, (size_t)plan.length, sizeof(ptrdiff_t));
         if (plan.offset[s]) list_lines(shape[s], target ? 0 : s, step, plan.length, plan.offset[s]);
     }
     return plan;
 }
 
 gs_prefetch gs_look_ahead(const gs_lookahead *plan, int64_t row) {
-    static const ptrdiff_t nowhere = 0;
     const gs_matrix *const *matrix = plan->matrix;
-    if (!plan->length || row + plan->height > matrix[0]->rows)
-        return (gs_prefetch){.base = {matrix[0]->data, matrix[0]->data},
-                             .offset = {&nowhere, &nowhere}};
+    if (!plan->length || row + plan->height > matrix[0]->rows) return (gs_prefetch){0};
     return (gs_prefetch){.base = {matrix[0]->data + row * matrix[0]->row_stride,
                                   matrix[1]->data + row * matrix[1]->row_stride},
                          .offset = {plan->offset[0], plan->offset[1]},
-                         .end = (uint64_t)plan->length << GS_FRACTION,
+                         .end = plan->length,
                          .rate = plan->rate};
 }

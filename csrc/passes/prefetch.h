@@ -11,7 +11,7 @@ typedef struct {
     ptrdiff_t *offset[2];
     int64_t length;
     int height;
-    uint64_t rate;
+    int64_t rate;
 } gs_lookahead;
 
 /* Plans to fetch `height` rows of `source` and of `target` (which may be NULL) during `madds`
