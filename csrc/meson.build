@@ -44,6 +44,7 @@ core_static = static_library(
   'factor/factor_lstsq.c',
   'factor/factor_qr.c',
   'factor/factor_svd.c',
+  'factor/head_start.c',
   'factor/hermitian.c',
   'factor/householder.c',
   'factor/jacobi.c',

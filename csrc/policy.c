@@ -41,6 +41,10 @@ double gs_gram_strain(const gs_summary *summary, gs_condition condition) {
            ((summary->type.single ? 1 : 42) * gs_roundoff(summary->type));
 }
 
+double gs_clear_direction(const gs_summary *summary) {
+    return sqrt(gs_gram_strain(summary, (gs_condition){1, 1}));
+}
+
 /* A Gaussian sample of 16 n rows has 2.2 times the strain of the whole matrix. Where rows are
    cheap, a wasted float64 pass costs a quarter of a needless double-double one. */
 double gs_sample_strain_limit(bool costly) { return costly ? 1 : 3; }
@@ -82,6 +86,12 @@ double gs_dependence_noise(gs_condition condition) {
 /* Zeroing such entries changes U by their size times ||B^+||, which must stay below u_h. */
 double gs_coefficient_noise(gs_condition condition) {
     return fmin(100 * DOUBLE_DOUBLE_NOISE * condition.inverse, U_H / 16 / condition.inverse);
+}
+
+/* The eigenvectors leave cosines of u_h cond^2 for Jacobi to remove, and spoil A's small rows by
+   u_h cond. Below a dozen rows, Jacobi alone is quicker. */
+bool gs_takes_head_start(gs_type type, int rank, double cond_a) {
+    return type.parts == 1 && rank >= 12 && cond_a <= 1e5;
 }
 
 /* Jacobi in float64 errs by about 100 u_h ||B^+||, which only float32 results can overlook. */

@@ -51,6 +51,8 @@ bool gs_scale_folds(int exponent, bool single);
 
 /* The Gram matrix's effect on the results, over what the contract can spare: enough if <= 1. */
 double gs_gram_strain(const gs_summary *summary, gs_condition condition);
+/* A direction in B below this makes the strain exceed 1. */
+double gs_clear_direction(const gs_summary *summary);
 /* The strain of a sample above which a float64 Gram pass is not worth trying. */
 double gs_sample_strain_limit(bool costly);
 /* Whether a least-squares solution and its residual stand clear of the Gram matrix's noise.
@@ -72,6 +74,8 @@ double gs_dependence_noise(gs_condition condition);
 /* Likewise for an entry of W that should be zero, relative to its column of W. */
 double gs_coefficient_noise(gs_condition condition);
 
+/* Whether an eigensolver may do most of Jacobi's work, given a bound on cond(A). */
+bool gs_takes_head_start(gs_type type, int rank, double cond_a);
 bool gs_needs_refinement(gs_type type, gs_condition condition);
 /* The cosine below which Jacobi takes two rows for orthogonal. */
 double gs_jacobi_tolerance(gs_type type, bool last);

@@ -1,6 +1,9 @@
 /* Row k of y, before its division by the pivot, is the combination z of the columns so far that
  * A shrinks most. Testing the pivot against ||z|| and not against 1 is what finds a missing
- * direction in matrices such as Kahan's, where no pivot is small. */
+ * direction in matrices such as Kahan's, where no pivot is small.
+ *
+ * y is zero outside the pivots' columns, and a new row of x is zero inside them. So until the end
+ * y holds x's entries too, and one combination of its rows makes the next row of both. */
 #include "factor/cholesky.h"
 
 #include "policy.h"
@@ -12,9 +15,11 @@ typedef struct {
     const gs_hermitian *h;
     const gs_small *x, *y;
     gs_pivoting pivoting;
-    dd *residual;   /* each column's squared distance from the pivots' span */
-    double *weight; /* puts that in A's own scale */
+    dd *residual;       /* each column's squared distance from the pivots' span */
+    double *weight;     /* puts that in A's own scale */
+    double *pivot_norm; /* a pivot's norm in B's terms, and 0 for any other column */
     role *roles;
+    bool plain;
     int rank;
 } elimination;
 
@@ -22,6 +27,7 @@ static void start(elimination *self) {
     self->rank = 0;
     for (int j = 0; j < self->h->n; j++) {
         self->residual[j] = self->h->square[j];
+        self->pivot_norm[j] = 0;
         if (self->roles[j] != BARRED) self->roles[j] = self->h->norm[j] > 0 ? CANDIDATE : DROPPED;
     }
 }
@@ -46,37 +52,37 @@ static int next_candidate(const elimination *self) {
     return best;
 }
 
-/* target[rank] -= the earlier rows, as much of each as column p holds. */
-static void eliminate(const elimination *self, const gs_small *target, int p) {
-    const gs_small earlier = gs_small_rows(target, 0, self->rank);
-    gs_add_rows(self->work, target, self->rank, -1, gs_adjoint_weights(self->x, p), &earlier);
-}
-
 /* Forms z for column p, and returns its norm in terms of unit-norm columns. */
 static double try_column(const elimination *self, int p) {
-    const gs_small z = gs_small_rows(self->y, self->rank, 1);
-    gs_clear(&z);
-    z.hi[p] = 1;
-    eliminate(self, self->y, p);
-    return gs_row_norm(&z, 0, self->h->norm);
+    const int k = self->rank;
+    gs_copy_row(self->y, k, &self->h->gram, p);
+    for (int j = 0; j < self->h->n; j++)
+        if (self->roles[j] == PIVOT) gs_set(self->y, k, j, gs_real(dd_of(0)));
+    const gs_small earlier = gs_small_rows(self->y, 0, k);
+    gs_weights shares = gs_adjoint_weights(self->x, p);
+    if (self->plain) shares.lo = NULL;
+    gs_add_rows(self->work, self->y, k, -1, shares, &earlier);
+    gs_set(self->y, k, p, gs_real(dd_of(1)));
+    const double rest = gs_row_norm(self->y, k, self->pivot_norm);
+    return sqrt(rest * rest + self->h->square[p].hi);
 }
 
 static void accept(elimination *self, int p) {
-    const int k = self->rank;
+    const int k = self->rank++;
     const dd pivot = dd_sqrt(self->residual[p]);
-    const gs_scalar inverse = gs_real(dd_div(dd_of(1), pivot));
-    gs_copy_row(self->x, k, &self->h->gram, p);
-    eliminate(self, self->x, p);
-    gs_scale_row(self->work, self->x, k, inverse);
-    gs_scale_row(self->work, self->y, k, inverse);
+    gs_scale_row(self->work, self->y, k, gs_real(dd_div(dd_of(1), pivot)));
+    gs_copy_row(self->x, k, self->y, k);
+    for (int i = 0; i < k; i++) gs_set(self->y, i, p, gs_real(dd_of(0)));
     self->roles[p] = PIVOT;
+    self->pivot_norm[p] = self->h->norm[p];
     for (int j = 0; j < self->h->n; j++) {
         if (self->roles[j] == PIVOT)
             gs_set(self->x, k, j, gs_real(j == p ? pivot : dd_of(0)));
+        else if (self->roles[j] == CANDIDATE && self->plain)
+            self->residual[j].hi -= gs_abs2(gs_at(self->x, k, j));
         else if (self->roles[j] == CANDIDATE)
             self->residual[j] = dd_sub(self->residual[j], gs_abs2_dd(gs_at(self->x, k, j)));
     }
-    self->rank++;
 }
 
 /* The column that z leans on most is the one that can go with the least harm. If that is an
@@ -98,11 +104,13 @@ static void reject(elimination *self, int p, double z_norm) {
 }
 
 gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_pivoting pivoting,
-                      double tolerance, const gs_small *x, const gs_small *y, int *rank) {
+                      double tolerance, bool plain, const gs_small *x, const gs_small *y,
+                      int *rank) {
     const size_t n = (size_t)h->n;
-    elimination self = {.work = work, .h = h, .x = x, .y = y, .pivoting = pivoting};
+    elimination self = {.work = work, .h = h, .x = x, .y = y, .pivoting = pivoting, .plain = plain};
     self.residual = gs_take(&work->arena, n, sizeof(dd));
     self.weight = gs_take(&work->arena, n, sizeof(double));
+    self.pivot_norm = gs_take(&work->arena, n, sizeof(double));
     self.roles = gs_take(&work->arena, n, sizeof(role));
     GS_CHECK_MEMORY(work);
     for (int j = 0; j < h->n; j++)
@@ -124,6 +132,9 @@ gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_pivoting piv
         }
         GS_CHECK_INTERRUPT(work);
     }
+    for (int j = 0; j < h->n; j++)
+        for (int i = 0; self.roles[j] != PIVOT && i < self.rank; i++)
+            gs_set(y, i, j, gs_real(dd_of(0)));
     *rank = self.rank;
     return GS_OK;
 }

@@ -14,8 +14,9 @@ typedef enum {
  * A = Q x. Columns stay where they are, so x is triangular only up to their order.
  *
  * A direction in B below `tolerance` ends the first two orders with GS_RANK_DEFICIENT, and with
- * *rank set to the column that completed it. */
+ * *rank set to the column that completed it. With `plain`, the sums are in float64. */
 gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_pivoting pivoting,
-                      double tolerance, const gs_small *x, const gs_small *y, int *rank);
+                      double tolerance, bool plain, const gs_small *x, const gs_small *y,
+                      int *rank);
 
 #endif

@@ -59,10 +59,10 @@ static int largest_rank(const gs_root *root) {
 }
 
 static gs_status factor(gs_workspace *work, gs_root *root, gs_pivoting pivoting, double tolerance,
-                        int *rank) {
+                        bool plain, int *rank) {
     root->pivoting = pivoting;
     root->x.rows = root->y.rows = largest_rank(root);
-    GS_TRY(gs_cholesky(work, &root->h, pivoting, tolerance, &root->x, &root->y, rank));
+    GS_TRY(gs_cholesky(work, &root->h, pivoting, tolerance, plain, &root->x, &root->y, rank));
     root->x.rows = root->y.rows = *rank;
     gs_condition *condition = &root->condition;
     GS_TRY(estimate_norm(work, &root->x, root->h.norm, true, &condition->norm));
@@ -100,25 +100,29 @@ static gs_status prepare(gs_workspace *work, const gs_summary *summary, double t
     return GS_OK;
 }
 
-gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, gs_pivoting pivoting,
-                           double tolerance, gs_root *root, int *dependent) {
+gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, double tolerance,
+                           bool plain, gs_root *root, int *dependent) {
     GS_TRY(prepare(work, summary, tolerance, root));
-    return factor(work, root, pivoting, tolerance, dependent);
+    return factor(work, root, GS_IN_ORDER, tolerance, plain, dependent);
 }
 
 gs_status gs_find_root(gs_workspace *work, const gs_summary *summary, gs_pivoting wanted,
                        double tolerance, bool final, gs_root *root) {
     GS_TRY(prepare(work, summary, tolerance, root));
     int rank;
-    const gs_status status = factor(work, root, wanted, gs_safe_direction(tolerance), &rank);
+    /* A summary on trial is given up at the first sign that it is not enough. If it is enough for
+       float32, so is a float64 factorisation. */
+    const bool on_trial = !final && gs_summary_precision(summary) == GS_DOUBLE;
+    const double least = on_trial ? gs_clear_direction(summary) : gs_safe_direction(tolerance);
+    const gs_status status =
+        factor(work, root, wanted, least, on_trial && summary->type.single, &rank);
     if (status && status != GS_RANK_DEFICIENT) return status;
-    if (!final && gs_summary_precision(summary) == GS_DOUBLE &&
-        (status || gs_gram_strain(summary, root->condition) > 1))
+    if (on_trial && (status || gs_gram_strain(summary, root->condition) > 1))
         return GS_NEEDS_PRECISION;
     /* In any other order, y's own errors grow as cond^2 too. They are not symmetric like the Gram
        matrix's noise, so a polish would turn them into a residual. */
     if (status || gs_needs_polish(summary, root->condition))
-        GS_TRY(factor(work, root, GS_BY_ANGLE, tolerance, &rank));
+        GS_TRY(factor(work, root, GS_BY_ANGLE, tolerance, false, &rank));
     return rank < root->h.live ? measure_cond(work, root) : GS_OK;
 }
 

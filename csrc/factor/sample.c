@@ -9,9 +9,9 @@ static double strain(gs_context *context, const gs_rows *rows) {
     gs_summary *summary;
     gs_root root;
     int dependent;
-    const bool factored = !gs_gram(context, rows, GS_DOUBLE, &summary) &&
-                          !gs_root_in_order(&work, summary, GS_IN_ORDER, gs_rank_tolerance(summary),
-                                            &root, &dependent);
+    const bool factored =
+        !gs_gram(context, rows, GS_DOUBLE, &summary) &&
+        !gs_root_in_order(&work, summary, gs_rank_tolerance(summary), true, &root, &dependent);
     const double result = factored ? gs_gram_strain(summary, root.condition) : INFINITY;
     gs_summary_free(summary);
     gs_release(&work.arena);
@@ -23,7 +23,7 @@ gs_precision gs_first_precision(gs_context *context, const gs_rows *rows, bool c
     if (rows->b.cols && (costly || !rows->type.single)) return GS_DOUBLE_DOUBLE;
     const int64_t m = rows->a.rows, n = rows->a.cols, count = n < 16 ? 256 : 16 * n;
     /* Unless the sample is a small part of the rows, it costs more than it can save. */
-    if (m < (costly ? 8 : 32) * count) return costly ? GS_DOUBLE_DOUBLE : GS_DOUBLE;
+    if (m < (costly ? 8 : 16) * count) return costly ? GS_DOUBLE_DOUBLE : GS_DOUBLE;
     gs_rows sample = {.type = rows->type, .centered = rows->centered};
     sample.a = gs_take_rows(&rows->a, 0, count, (m / count - 1) | 1);
     /* The sample is short work, and a failure here could not carry an interruption to the host. */

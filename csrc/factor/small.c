@@ -6,6 +6,8 @@
 
 /* A product goes by strips of this many columns, so that a strip of b stays in cache. */
 enum { STRIP = 32 };
+/* A plain one goes by bands of this many rows. */
+enum { BAND = 2 * GS_ROW_MULTIPLE };
 
 gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts) {
     gs_small a = {.rows = rows, .cols = cols, .parts = parts, .plane = gs_round_up(cols, GS_PAD)};
@@ -26,7 +28,7 @@ static void add_strip(const gs_kernels *kernels, const gs_small *y, int row, dou
                 &(gs_combination){.count = x->rows,
                                   .width = width,
                                   .alpha_hi = weights.hi + w * weights.plane,
-                                  .alpha_lo = weights.lo + w * weights.plane,
+                                  .alpha_lo = weights.lo ? weights.lo + w * weights.plane : NULL,
                                   .alpha_step = weights.step,
                                   .x_hi = x->hi + from,
                                   .x_lo = x->lo + from,
@@ -64,6 +66,35 @@ gs_status gs_add_product(gs_workspace *work, const gs_small *c, double sign, con
     const double madds = 12.0 * a->rows * b->rows * b->cols * b->parts * b->parts;
     return gs_run_tasks(work->context, (b->cols + STRIP - 1) / STRIP, madds, 0, multiply_strip,
                         &job);
+}
+
+static gs_status multiply_band(void *job, int64_t index, gs_worker *worker) {
+    (void)worker;
+    const product *self = job;
+    const gs_small *a = self->a, *b = self->b, *c = self->c;
+    const int first = (int)index * BAND, rows = a->rows - first < BAND ? a->rows - first : BAND;
+    self->kernels->product_f64(&(gs_gemm){rows, b->rows, b->cols, a->hi + first * a->ld, b->hi,
+                                          c->hi + first * c->ld, a->ld, 1, b->ld, c->ld, true},
+                               &(gs_prefetch){0});
+    return GS_OK;
+}
+
+gs_status gs_add_plain_product(gs_workspace *work, const gs_small *c, const gs_small *a,
+                               const gs_small *b) {
+    product job = {work->context->kernels, c, a, b, 1};
+    const double madds = (double)a->rows * b->rows * b->cols;
+    return gs_run_tasks(work->context, (a->rows + BAND - 1) / BAND, madds, 0, multiply_band, &job);
+}
+
+gs_status gs_add_correction(gs_workspace *work, const gs_small *c, const gs_small *a,
+                            const gs_small *b) {
+    if (c->parts == 2) return gs_add_product(work, c, 1, a, b);
+    gs_small low_words = *c;
+    low_words.hi = c->lo;
+    GS_TRY(gs_add_plain_product(work, &low_words, a, b));
+    for (ptrdiff_t at = 0; at < c->rows * c->ld; at++)
+        c->hi[at] = scalar_two_sum(c->hi[at], c->lo[at], &c->lo[at]);
+    return GS_OK;
 }
 
 void gs_scale_row(const gs_workspace *work, const gs_small *a, int row, gs_scalar factor) {
@@ -105,8 +136,10 @@ void gs_set_identity(const gs_small *a) {
 }
 
 void gs_set_adjoint(const gs_small *to, const gs_small *from) {
-    for (int i = 0; i < to->rows; i++)
-        for (int j = 0; j < to->cols; j++) gs_set(to, i, j, gs_conj(gs_at(from, j, i)));
+    for (int first = 0; first < to->cols; first += GS_PAD)
+        for (int i = 0; i < to->rows; i++)
+            for (int j = first; j < first + GS_PAD && j < to->cols; j++)
+                gs_set(to, i, j, gs_conj(gs_at(from, j, i)));
 }
 
 double gs_row_norm(const gs_small *a, int row, const double *weight) {

@@ -21,7 +21,8 @@ typedef struct {
     dd re, im;
 } gs_scalar;
 
-/* Coefficients that lie in a row or a column of a small matrix. */
+/* Coefficients that lie in a row or a column of a small matrix. With no `lo`, the arithmetic
+   that they enter is plain float64. */
 typedef struct {
     const double *hi, *lo;
     ptrdiff_t step, plane;
@@ -90,6 +91,12 @@ void gs_add_rows(const gs_workspace *work, const gs_small *y, int row, double si
 /* c += sign * a b */
 gs_status gs_add_product(gs_workspace *work, const gs_small *c, double sign, const gs_small *a,
                          const gs_small *b);
+/* c += a b on the high words alone, for real matrices. */
+gs_status gs_add_plain_product(gs_workspace *work, const gs_small *c, const gs_small *a,
+                               const gs_small *b);
+/* c += a b, for an a so small that float64 is enough for the product. */
+gs_status gs_add_correction(gs_workspace *work, const gs_small *c, const gs_small *a,
+                            const gs_small *b);
 void gs_scale_row(const gs_workspace *work, const gs_small *a, int row, gs_scalar factor);
 void gs_copy_row(const gs_small *to, int to_row, const gs_small *from, int from_row);
 void gs_clear(const gs_small *a);

@@ -7,16 +7,21 @@
 
 #include <string.h>
 
+#include "factor/head_start.h"
 #include "factor/jacobi.h"
 
 /* x with A's own column scales, times 2^-exponent. */
 static void unscale(const gs_root *root, int exponent, const gs_small *x) {
-    for (int j = 0; j < x->cols; j++) {
-        const double scale = ldexp(1, root->h.exponent[j] - exponent);
-        for (int i = 0; i < x->rows; i++) {
-            const gs_scalar z = gs_at(&root->x, i, j);
-            gs_set(x, i, j, (gs_scalar){dd_scale(z.re, scale), dd_scale(z.im, scale)});
-        }
+    for (int first = 0; first < x->cols; first += GS_PAD) {
+        double scale[GS_PAD] = {0};
+        for (int j = 0; j < GS_PAD && first + j < x->cols; j++)
+            scale[j] = ldexp(1, root->h.exponent[first + j] - exponent);
+        for (int i = 0; i < x->rows; i++)
+            for (int part = 0; part < x->parts; part++) {
+                const ptrdiff_t at = i * x->ld + part * x->plane + first;
+                for (int j = 0; j < GS_PAD; j++) x->hi[at + j] = root->x.hi[at + j] * scale[j];
+                for (int j = 0; j < GS_PAD; j++) x->lo[at + j] = root->x.lo[at + j] * scale[j];
+            }
     }
 }
 
@@ -31,7 +36,31 @@ static gs_status make_unitary(gs_workspace *work, const gs_small *z, const gs_sm
         gs_scale_row(work, &defect, i, gs_real(dd_of(0.5)));
         gs_copy_row(unitary, i, z, i);
     }
-    return gs_add_product(work, unitary, 1, &defect, z);
+    return gs_add_correction(work, unitary, &defect, z);
+}
+
+static bool takes_head_start(const gs_root *root) {
+    int bottom = root->h.top;
+    for (int j = 0; j < root->h.n; j++)
+        if (root->h.exponent[j] < bottom) bottom = root->h.exponent[j];
+    const double cond_a =
+        ldexp(root->condition.norm * root->condition.inverse, root->h.top - bottom);
+    return gs_takes_head_start(root->h.summary->type, root->x.rows, cond_a);
+}
+
+/* w = z rows. z is nearly always so near the identity that the rest is a mere correction. */
+static gs_status apply_last_rotations(gs_workspace *work, const gs_root *root, const gs_small *z,
+                                      const gs_small *rows, const gs_small *w) {
+    double distance = 0;
+    for (int i = 0; i < z->rows; i++) {
+        gs_scalar diagonal = gs_at(z, i, i);
+        diagonal.re = dd_sub(diagonal.re, dd_of(1));
+        gs_set(z, i, i, diagonal);
+        distance += gs_row_norm(z, i, NULL);
+        gs_copy_row(w, i, rows, i);
+    }
+    return distance * root->condition.inverse < 0.25 ? gs_add_correction(work, w, z, rows)
+                                                     : gs_add_product(work, w, 1, z, rows);
 }
 
 static gs_status rotate_twice(gs_workspace *work, const gs_root *root, int exponent,
@@ -42,8 +71,14 @@ static gs_status rotate_twice(gs_workspace *work, const gs_root *root, int expon
     const gs_small unitary = gs_small_new(work, r, r, x->parts);
     const gs_small spare = gs_small_new(work, r, x->cols, x->parts);
     GS_CHECK_MEMORY(work);
-    gs_set_identity(&z);
-    GS_TRY(gs_jacobi(work, x, &z, gs_jacobi_tolerance(type, false)));
+    if (takes_head_start(root)) {
+        unscale(root, root->h.top, &spare);
+        GS_TRY(gs_head_start(work, &spare, &z));
+    } else {
+        unscale(root, exponent, x);
+        gs_set_identity(&z);
+        GS_TRY(gs_jacobi(work, x, &z, gs_jacobi_tolerance(type, false)));
+    }
     GS_TRY(make_unitary(work, &z, &unitary));
     unscale(root, exponent, &spare);
     gs_clear(x);
@@ -61,12 +96,24 @@ static gs_status rotate_twice(gs_workspace *work, const gs_root *root, int expon
     if (!w) return GS_OK;
     gs_clear(&spare);
     GS_TRY(gs_add_product(work, &spare, 1, &unitary, &root->y));
-    return gs_add_product(work, w, 1, &z, &spare);
+    return apply_last_rotations(work, root, &z, &spare, w);
 }
 
-static gs_status rotate_once(gs_workspace *work, const gs_root *root, const gs_small *x,
-                             const gs_small *w) {
-    for (ptrdiff_t at = 0; w && at < w->rows * w->ld; at++) w->hi[at] = root->y.hi[at];
+static gs_status rotate_once(gs_workspace *work, const gs_root *root, int exponent,
+                             const gs_small *x, const gs_small *w) {
+    if (takes_head_start(root)) {
+        const gs_small z = gs_small_new(work, x->rows, x->rows, 1);
+        const gs_small spare = gs_small_new(work, x->rows, x->cols, 1);
+        GS_CHECK_MEMORY(work);
+        unscale(root, root->h.top, &spare);
+        GS_TRY(gs_head_start(work, &spare, &z));
+        unscale(root, exponent, &spare);
+        GS_TRY(gs_add_plain_product(work, x, &z, &spare));
+        if (w) GS_TRY(gs_add_plain_product(work, w, &z, &root->y));
+    } else {
+        unscale(root, exponent, x);
+        for (ptrdiff_t at = 0; w && at < w->rows * w->ld; at++) w->hi[at] = root->y.hi[at];
+    }
     return gs_jacobi(work, x, w, gs_jacobi_tolerance(root->h.summary->type, true));
 }
 
@@ -83,9 +130,8 @@ gs_status gs_find_spectrum(gs_workspace *work, const gs_root *root, bool with_w,
     int *order = gs_take(&work->arena, (size_t)r, sizeof(int));
     GS_CHECK_MEMORY(work);
 
-    unscale(root, out->exponent, &x);
     GS_TRY(refine ? rotate_twice(work, root, out->exponent, &x, with_w ? &w : NULL)
-                  : rotate_once(work, root, &x, with_w ? &w : NULL));
+                  : rotate_once(work, root, out->exponent, &x, with_w ? &w : NULL));
     for (int i = 0; i < r; i++) {
         norms[i] = gs_row_norm(&x, i, NULL);
         order[i] = i;

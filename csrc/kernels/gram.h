@@ -16,6 +16,9 @@ enum {
        and with no carry that word would grow until its own rounding hid a missing rank. */
     DD_CARRY_ROWS = 16,
     PREFETCH_ROWS = 32,
+    /* The rows of g that are finished together; their part of a panel fits the second-level cache.
+     */
+    GRAM_BAND = 144,
 };
 
 typedef vd gram_registers[GRAM_HEIGHT][GRAM_VECTORS];
@@ -133,11 +136,14 @@ TILE_SHAPES(gram_dd_tile, DD_HEIGHT)
 
 INLINE void cover_triangle(const gs_syrk *job, gs_prefetch *next,
                            gram_tile_function *const tiles[2][3], int height, int vectors) {
-    for (int j = 0; j < job->lead; j += vectors * vd_lanes)
-        for (int i = j / height * height; i < job->width; i += height) {
-            const int needed = (smaller(i + height, job->lead) - j + vd_lanes - 1) / vd_lanes;
-            tiles[job->width - i <= height / 2][smaller(needed, vectors) - 1](job, next, i, j);
-        }
+    for (int band = 0; band < job->width; band += GRAM_BAND) {
+        const int end = smaller(band + GRAM_BAND, job->width);
+        for (int j = 0; j < smaller(end, job->lead); j += vectors * vd_lanes)
+            for (int i = j < band ? band : j / height * height; i < end; i += height) {
+                const int needed = (smaller(i + height, job->lead) - j + vd_lanes - 1) / vd_lanes;
+                tiles[job->width - i <= height / 2][smaller(needed, vectors) - 1](job, next, i, j);
+            }
+    }
 }
 
 static void gram(const gs_syrk *job, gs_prefetch *next) {

@@ -31,6 +31,7 @@ const gs_kernels SET_SYMBOL = {
     .slice = slice,
     .combine = combine,
     .rotate = rotate,
+    .rotate_chain = rotate_chain,
     .dot = dot,
     .axpy = axpy,
     .spin = spin,

@@ -49,7 +49,8 @@ typedef struct {
     const double *norms; /* double-double: the 2-norms of the panel's columns */
 } gs_syrk;
 
-/* y (+)= sign * sum over i < count of alpha[i alpha_step] x[i], in double-double. */
+/* y (+)= sign * sum over i < count of alpha[i alpha_step] x[i], in double-double. With no
+   alpha_lo it is in float64, and the low words play no part. */
 typedef struct {
     int count, width;
     const double *alpha_hi, *alpha_lo, *x_hi, *x_lo;
@@ -97,6 +98,9 @@ struct gs_kernels {
     /* Rotates up to GS_PAIRS disjoint pairs of rows, and returns their largest squared cosine.
        All GS_PAIRS entries of p and q must be valid rows, whatever the count. */
     double (*rotate)(const gs_rotations *job, int count, const int *p, const int *q);
+    /* For i < count in turn: (x[i], x[i + 1]) = (c x[i] + s x[i + 1], c x[i + 1] - s x[i]). */
+    void (*rotate_chain)(int count, const double *cosines, const double *sines, double *x,
+                         ptrdiff_t width, ptrdiff_t x_row);
     double (*dot)(ptrdiff_t count, const double *x, const double *y);
     /* y += alpha x */
     void (*axpy)(ptrdiff_t count, double alpha, const double *x, double *y);

@@ -103,3 +103,27 @@ static double rotate(const gs_rotations *job, int count, const int *p, const int
     }
     return largest;
 }
+
+/* The row that two rotations share stays in registers. */
+INLINE void chain_strip(int count, const double *cosines, const double *sines, double *x,
+                        ptrdiff_t x_row, const int vectors) {
+    vd carried[4];
+    UNROLL for (int v = 0; v < vectors; v++) carried[v] = vd_load(x + v * vd_lanes);
+    for (int i = 0; i < count; i++, x += x_row) {
+        const vd c = vd_splat(cosines[i]), s = vd_splat(sines[i]);
+        UNROLL for (int v = 0; v < vectors; v++) {
+            const vd below = vd_load(x + x_row + v * vd_lanes);
+            vd_store(x + v * vd_lanes, vd_fma(c, carried[v], s * below));
+            carried[v] = vd_fma(-s, carried[v], c * below);
+        }
+    }
+    UNROLL for (int v = 0; v < vectors; v++) vd_store(x + v * vd_lanes, carried[v]);
+}
+
+static void rotate_chain(int count, const double *cosines, const double *sines, double *x,
+                         ptrdiff_t width, ptrdiff_t x_row) {
+    ptrdiff_t j = 0;
+    for (; j + 4 * vd_lanes <= width; j += 4 * vd_lanes)
+        chain_strip(count, cosines, sines, x + j, x_row, 4);
+    for (; j < width; j += vd_lanes) chain_strip(count, cosines, sines, x + j, x_row, 1);
+}

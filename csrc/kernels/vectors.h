@@ -91,7 +91,35 @@ INLINE void combine_strip(const gs_combination *job, int j, const int vectors) {
     }
 }
 
+/* Four rows of x at a time, each read along its length. */
+static void combine_plainly(const gs_combination *job) {
+    enum { TOGETHER = 4 };
+    double *y = job->y_hi;
+    const int width = job->width;
+    if (!job->accumulate) memset(y, 0, (size_t)width * sizeof(double));
+    ptrdiff_t i = 0;
+    for (; i + TOGETHER <= job->count; i += TOGETHER) {
+        vd alpha[TOGETHER];
+        const double *x[TOGETHER];
+        UNROLL for (int r = 0; r < TOGETHER; r++) {
+            alpha[r] = vd_splat(job->sign * job->alpha_hi[(i + r) * job->alpha_step]);
+            x[r] = job->x_hi + (i + r) * job->x_row;
+        }
+        for (int j = 0; j < width; j += vd_lanes) {
+            vd sum = vd_load(y + j);
+            UNROLL for (int r = 0; r < TOGETHER; r++) sum = vd_fma(alpha[r], vd_load(x[r] + j), sum);
+            vd_store(y + j, sum);
+        }
+    }
+    for (; i < job->count; i++)
+        axpy(width, job->sign * job->alpha_hi[i * job->alpha_step], job->x_hi + i * job->x_row, y);
+}
+
 static void combine(const gs_combination *job) {
+    if (!job->alpha_lo) {
+        combine_plainly(job);
+        return;
+    }
     enum { STRIP = REGISTERS / 8 };
     int j = 0;
     for (; j + STRIP * vd_lanes <= job->width; j += STRIP * vd_lanes) combine_strip(job, j, STRIP);

@@ -154,9 +154,21 @@ void gs_put(const gs_matrix *a, int64_t i, int64_t j, int part, double value) {
         copy_bytes(locate(a, i, j, part), &value, sizeof value, a->swapped);
 }
 
-static inline void unpack_columns(const gs_matrix panel, gs_element from, gs_matrix out,
-                                  gs_element to) {
+static inline __attribute__((always_inline)) void
+unpack_columns(const gs_matrix panel, gs_element from, gs_matrix out, gs_element to) {
     out.element = to;
+    for (int64_t j = 0; gs_is_by_columns(&out, to) && j < out.cols; j++) {
+        char *restrict column = out.data + j * out.col_stride;
+        const char *at = locate(&panel, 0, j, 0);
+        for (int64_t i = 0; i < out.rows; i++, at += panel.row_stride) {
+            const double value = from == GS_FLOAT32 ? *(const float *)at : *(const double *)at;
+            if (to == GS_FLOAT32)
+                ((float *)column)[i] = (float)value;
+            else
+                ((double *)column)[i] = value;
+        }
+    }
+    if (gs_is_by_columns(&out, to)) return;
     for (int64_t j = 0; j < out.cols; j++)
         for (int part = 0; part < out.parts; part++)
             for (int64_t i = 0; i < out.rows; i++) {

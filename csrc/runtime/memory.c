@@ -1,12 +1,22 @@
 #include "runtime/memory.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "kernels/kernels.h"
 
-/* Small problems take all their memory from one allocation of this size. */
-enum { ARENA_BLOCK = 60 * 1024 };
+/* Small problems take all their memory from a first block. Up to n = 128 the rest fits a second,
+   and one of those is kept between calls: faulting its pages in again would take as long as the
+   factorisation itself. */
+enum { FIRST_BLOCK = 60 * 1024, LATER_BLOCK = 6 << 20 };
+
+typedef struct block {
+    struct block *earlier;
+    size_t room; /* the bytes that follow the header's cache line */
+} block;
+
+static _Atomic(block *) kept;
 
 static size_t whole_lines(size_t bytes) { return (size_t)gs_round_up((ptrdiff_t)bytes, GS_LINE); }
 
@@ -15,19 +25,25 @@ void *gs_allocate(size_t bytes) {
     return memory ? memset(memory, 0, bytes) : NULL;
 }
 
+static block *new_block(size_t room) {
+    block *found = room == LATER_BLOCK ? atomic_exchange(&kept, NULL) : NULL;
+    if (!found && (found = aligned_alloc(GS_LINE, GS_LINE + room))) found->room = room;
+    return found;
+}
+
 void *gs_take(gs_arena *arena, size_t count, size_t size) {
     const size_t bytes = whole_lines(count * size);
     if (!arena->chain || bytes > arena->spare_bytes) {
-        const size_t room = bytes > ARENA_BLOCK ? bytes : ARENA_BLOCK;
-        void **block = aligned_alloc(GS_LINE, GS_LINE + room);
-        if (!block) {
+        const size_t usual = !arena->chain && bytes <= FIRST_BLOCK ? FIRST_BLOCK : LATER_BLOCK;
+        block *fresh = new_block(bytes > usual ? bytes : usual);
+        if (!fresh) {
             arena->failed = true;
             return NULL;
         }
-        *block = arena->chain;
-        arena->chain = block;
-        arena->spare = (char *)block + GS_LINE;
-        arena->spare_bytes = room;
+        fresh->earlier = arena->chain;
+        arena->chain = fresh;
+        arena->spare = (char *)fresh + GS_LINE;
+        arena->spare_bytes = fresh->room;
     }
     void *memory = arena->spare;
     arena->spare += bytes;
@@ -37,8 +53,8 @@ void *gs_take(gs_arena *arena, size_t count, size_t size) {
 
 void gs_release(gs_arena *arena) {
     while (arena->chain) {
-        void **block = arena->chain;
-        arena->chain = *block;
-        free(block);
+        block *last = arena->chain;
+        arena->chain = last->earlier;
+        free(last->room == LATER_BLOCK ? atomic_exchange(&kept, last) : last);
     }
 }

@@ -91,8 +91,7 @@ def _grid(session: Session) -> list[Row]:
 def _other_shapes(session: Session) -> list[Row]:
     shapes = [(100_000, 3), (4096, 192)] if session.quick else [(4_000_000, 3), (131_072, 768)]
     plan: list[tuple[str, Callable[[], Array], int]] = [
-        (f"float32, {m} x {n}", Spec(m, n).make, limit)
-        for (m, n), limit in zip([*shapes, (64, 4)], (3, 3, 1), strict=True)
+        (f"float32, {m} x {n}", Spec(m, n).make, 3) for m, n in shapes
     ]
     if session.has("sklearn", "the photograph") and session.has("PIL", "the photograph"):
         step = 16 if session.quick else 1
@@ -101,7 +100,9 @@ def _other_shapes(session: Session) -> list[Row]:
     for work, make, limit in session.progress(plan, "shapes"):
         cell = _cell(session, work, make())
         rows += [cell, _target(work, speed_up(cell), limit)]
-    return rows
+    tiny = Spec(64, 4).make()
+    ratio = _ratio(session, partial(peers.lapack("gesdd"), tiny), partial(svd, tiny))
+    return [*rows, _target("float32, 64 x 4, against scipy.linalg.svd", ratio, 1)]
 
 
 def _roofline(session: Session) -> list[Row]:
