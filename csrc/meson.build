@@ -14,7 +14,10 @@ core_include = include_directories('.')
 core_dependencies = [dependency('threads'), cc.find_library('m', required: false)]
 
 kernel_sets = {'generic': []}
-if host_machine.cpu_family() == 'x86_64'
+if get_option('emulate_avx512')
+  core_args += '-DGS_EMULATE_AVX512'
+  kernel_sets += {'avx512': ['-I', meson.project_source_root() / 'tests/c/emulated', '-Wno-psabi']}
+elif host_machine.cpu_family() == 'x86_64'
   kernel_sets += {
     'avx2': ['-mavx2', '-mfma'],
     'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'],

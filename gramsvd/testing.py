@@ -33,7 +33,7 @@ __all__ = [
 # The paper's 16 pairs of modes, for D and for the singular values of B.
 MODE_PAIRS = tuple((d, sigma) for d in range(1, 6) for sigma in range(2, 6) if d != sigma)
 
-_BLOCK_ROWS = 4096
+_BLOCK_ENTRIES = 2**15  # so that the temporaries stay in cache
 
 
 class Case(NamedTuple):
@@ -140,6 +140,11 @@ def _wide(x: Any) -> Array:
     return x.astype(complex if x.dtype.kind == "c" else float, order="C")
 
 
+def _blocks(a: Any) -> list[slice]:
+    step = max(_BLOCK_ENTRIES // max(a.shape[1], 1), a.shape[1])
+    return [slice(first, first + step) for first in range(0, a.shape[0], step)]
+
+
 def exact_singular_values(a: Any, unit_columns: bool = False) -> Array:
     """The singular values of the stored tall matrix, or of its B, in arbitrary precision.
 
@@ -188,8 +193,11 @@ def orthogonality(u: Any) -> float:
     """‖UᴴU − I‖₂ in units of roundoff, computed with far more precision than U has."""
     n = u.shape[1]
     high, low = -np.eye(n), np.zeros((n, n))
-    for first in range(0, u.shape[0], _BLOCK_ROWS):
-        block = _wide(u[first : first + _BLOCK_ROWS])
+    for rows in _blocks(u):
+        block = _wide(u[rows])
+        if roundoff(u.dtype) > roundoff(float):
+            high = high + block.conj().T @ block
+            continue
         # Products of entries on a grid of 2^-25 add up exactly, while columns have norms near 1.
         top = np.round(block * 2.0**25) / 2.0**25
         rest = block - top
@@ -198,6 +206,10 @@ def orthogonality(u: Any) -> float:
     if not np.isfinite(high + low).all():
         return math.inf
     return float(np.linalg.norm(high + low, 2)) / roundoff(u.dtype) if n else 0.0
+
+
+def _squares(x: Array, kept_axis: str) -> Array:
+    return np.einsum(f"ij,ij->{kept_axis}", x, x)
 
 
 def _worst_ratio(error_squares: Array, squares: Array) -> float:
@@ -212,7 +224,7 @@ def residuals(a: Any, left: Any, right: Any) -> tuple[float, float]:
     Both are in units of the roundoff of `left`. Zero rows and columns of `a` are measured against
     its largest entry. The product is in float64, which adds a unit or two to a float64 figure.
     """
-    blocks = [slice(i, i + _BLOCK_ROWS) for i in range(0, a.shape[0], _BLOCK_ROWS)]
+    blocks = _blocks(a)
     if not blocks or not a.shape[1]:
         return 0.0, 0.0
     sizes = np.max([abs(_wide(a[rows])).max(axis=0) for rows in blocks], axis=0)
@@ -222,12 +234,12 @@ def residuals(a: Any, left: Any, right: Any) -> tuple[float, float]:
     for rows in blocks:
         block = _wide(a[rows])
         error, block = abs(block - _wide(left[rows]) @ right), abs(block)
-        error_squares += ((error / sizes) ** 2).sum(axis=0)
-        squares += ((block / sizes) ** 2).sum(axis=0)
+        error_squares += _squares(error / sizes, "j")
+        squares += _squares(block / sizes, "j")
         row_sizes = block.max(axis=1, keepdims=True)
         row_sizes[row_sizes == 0] = largest
         with np.errstate(over="ignore"):
-            row_errors, row_squares = (((x / row_sizes) ** 2).sum(axis=1) for x in (error, block))
+            row_errors, row_squares = (_squares(x / row_sizes, "i") for x in (error, block))
         worst_row = max(worst_row, _worst_ratio(row_errors, np.maximum(row_squares, 1)))
     unit = roundoff(left.dtype)
     return _worst_ratio(error_squares, np.maximum(squares, 1)) / unit, worst_row / unit

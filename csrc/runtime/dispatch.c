@@ -13,7 +13,9 @@ static const gs_blas *blas;
 static gs_kernels blas_set;
 
 __attribute__((constructor)) static void detect(void) {
-#if defined(__x86_64__)
+#if defined(GS_EMULATE_AVX512)
+    available[native_count++] = &gs_avx512;
+#elif defined(__x86_64__)
     /* These tests include the operating system's support for the wider registers. */
     __builtin_cpu_init();
     const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");

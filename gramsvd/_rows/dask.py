@@ -114,7 +114,8 @@ class DaskRows:
 
     def summarize(self, job: Job) -> Part:
         job.precision(self.dtype)  # refuses a complex matrix before any task runs
-        a_chunks = self.a.to_delayed(optimize_graph=False).ravel()
+        # Optimised apart, a and b would each read a source that they share.
+        a_chunks = self.a.to_delayed(optimize_graph=self.b is None).ravel()
         b_chunks = (
             [None] * len(a_chunks)
             if self.b is None

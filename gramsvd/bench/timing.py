@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from time import perf_counter, process_time, sleep
 from typing import Any
 
-# A rival this much slower than the best of its kind is not worth another round.
-OUT_OF_THE_RACE = 1.3
+# A rival that takes longer than this gets a second turn only if it leads, and no third.
+SLOW_SECONDS = 1.0
 
 
 @dataclass
@@ -60,9 +60,10 @@ def race(
     """Each contender's best time. They take turns, so that a busy spell does not fall on one."""
     budget, rounds = (0.02, 2) if quick else (0.2, 3)
     best = {name: best_time(call, budget) for name, call in contenders.items()}
-    for _ in range(rounds - 1):
+    for turn in range(1, rounds):
         leader = min((best[name].seconds for name in best if name in rivals), default=0)
         for name, call in contenders.items():
-            if name not in rivals or best[name].seconds <= max(OUT_OF_THE_RACE * leader, 1):
+            slow = name in rivals and best[name].seconds > SLOW_SECONDS
+            if not slow or (turn == 1 and best[name].seconds == leader):
                 best[name] = min(best[name], best_time(call, budget))
     return best

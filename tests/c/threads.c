@@ -1,0 +1,27 @@
+/* Several callers at once, each asking for several threads, get the bits of one thread. */
+#include <pthread.h>
+
+#include "support.h"
+
+enum { CALLERS = 3 };
+
+static void *call(void *kernels) {
+    for (difficulty kind = EASY; kind < DIFFICULTIES; kind++) {
+        const gs_type type = {kind % 2, 1};
+        const int n = kind == NEARLY_SINGULAR ? 66 : 17;
+        problem alone = new_problem(150000 / n, n, type, kind == SINGULAR, kind);
+        problem shared = new_problem(150000 / n, n, type, kind == SINGULAR, kind);
+        CHECK(solve(&alone, kernels, 1) == GS_OK && solve(&shared, kernels, 4) == GS_OK);
+        CHECK(same_bits(&alone.u, &shared.u) && same_bits(&alone.vh, &shared.vh));
+        release_problem(&alone);
+        release_problem(&shared);
+    }
+    return NULL;
+}
+
+void test_threads(const gs_kernels *kernels) {
+    pthread_t callers[CALLERS];
+    for (int i = 0; i < CALLERS; i++)
+        CHECK(!pthread_create(&callers[i], NULL, call, (void *)kernels));
+    for (int i = 0; i < CALLERS; i++) CHECK(!pthread_join(callers[i], NULL));
+}

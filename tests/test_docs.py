@@ -1,0 +1,86 @@
+"""The manual's examples run, and its generated parts are current."""
+
+import doctest
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from checks import ROOT
+
+import gramsvd
+from gramsvd import testing
+from gramsvd.sklearn import PCA
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if "```pycon" in page.read_text() and page.stem != "api"]
+PUBLIC = [gramsvd.svd, gramsvd.svdvals, gramsvd.qr, gramsvd.lstsq, gramsvd.Gram, PCA]
+
+
+def run_examples(text, name, names):
+    test = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), names, name, name, 0)
+    outcome = doctest.DocTestRunner().run(test)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_in_the_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page.read_text(), page.name, {})
+
+
+@pytest.mark.parametrize("thing", [*PUBLIC, testing.diagonal, testing.contract])
+def test_examples_in_the_docstrings(thing):
+    run_examples(thing.__doc__, thing.__name__, {"np": np, "gramsvd": gramsvd})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_no_example_escapes_the_tests(page):
+    text = page.read_text()
+    targets = re.findall(r"\]\((?!https:|#)([^)#]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert "```python" not in text
+
+
+def test_the_api_reference_matches_the_docstrings():
+    render = runpy.run_path(ROOT / "docs" / "make_api.py")["render"]
+    assert (ROOT / "docs" / "api.md").read_text() == render(), "run `make docs`"
+
+
+def test_the_tables_match_the_recorded_results():
+    with_tables = runpy.run_path(ROOT / "bench" / "redraw.py")["with_tables"]
+    for page in PAGES:
+        assert page.read_text() == with_tables(page.read_text()), "run `make docs`"
+
+
+def run_script(name, *arguments, launcher=()):
+    command = [*launcher, sys.executable, ROOT / "examples" / name, *arguments]
+    return subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout
+
+
+def test_the_stream_example_carries_on_from_its_checkpoint(tmp_path):
+    for rows in (200_000, 400_000):
+        printed = run_script("stream.py", tmp_path / "checkpoint.npz")
+        assert printed == f"{rows} rows, with spreads [3. 2. 1.]\n"
+
+
+def test_the_dask_example():
+    assert run_script("dask_svd.py").splitlines() == [
+        "400000 rows, with spreads [3. 2. 1.]",
+        "The leverages add up to 3.000000",
+    ]
+
+
+def test_the_mpi_example():
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
+    assert run_script("mpi_svd.py", launcher=launcher) == "300000 rows, with spreads [3. 2. 1.]\n"
+
+
+def test_importing_the_source_folder_says_what_to_do():
+    command = [sys.executable, "-B", "-c", "import gramsvd"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert "imported from its source folder" in done.stderr.splitlines()[-1]
