@@ -11,6 +11,7 @@
 
 enum {
     PANEL_BYTES = 24 * 1024, /* most of a first-level cache */
+    WIDE_PANEL_ROWS = 96,
     SAMPLE_ROWS = 32,
     ROW_VECTORS = 5, /* the arrays in `block` that are one panel row long */
 };
@@ -36,7 +37,7 @@ gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_r
        repay each visit to the Gram matrix. */
     const ptrdiff_t fitting = PANEL_BYTES / (plan.ld * 8) / 32 * 32;
     plan.height = precision == GS_DOUBLE_DOUBLE ? DOUBLE_DOUBLE_RUN
-                  : fitting < 64                ? 128
+                  : fitting < 64                ? WIDE_PANEL_ROWS
                   : fitting > SINGLE_RUN        ? SINGLE_RUN
                                                 : (int)fitting;
     if (plan.height > rows->a.rows) plan.height = (int)rows->a.rows;

@@ -126,7 +126,7 @@ static void choose_route(pass *self) {
 static size_t choose_sizes(pass *self) {
     const ptrdiff_t n = self->product->n, m = self->a->rows;
     const ptrdiff_t fitting = PANEL_BYTES / (gs_round_up(n, GS_PAD) * self->size);
-    const ptrdiff_t least = n > 128 ? 144 : 48;
+    const ptrdiff_t least = n > 128 ? 144 : 96;
     self->height = (int)gs_round_up(fitting < least ? least : fitting, GS_ROW_MULTIPLE);
     if (self->height > m) self->height = (int)m;
     const ptrdiff_t full_task = TASK_BYTES / ((n + GS_PAD) * (self->product->type.single ? 4 : 8));
