@@ -4,7 +4,7 @@ NEWEST_PYTHON ?= python3.13
 
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
-MESON := PATH="$(CURDIR)/$(BIN):$$PATH" meson
+MESON := MAKEFLAGS= PATH="$(CURDIR)/$(BIN):$$PATH" meson
 SOURCES := pyproject.toml meson.build $(shell find csrc gramsvd -type f -not -name '*.pyc')
 C_FILES := $(shell find csrc tests/c -name '*.[ch]')
 

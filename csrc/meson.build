@@ -16,7 +16,7 @@ core_dependencies = [dependency('threads'), cc.find_library('m', required: false
 kernel_sets = {'generic': []}
 if get_option('emulate_avx512')
   core_args += '-DGS_EMULATE_AVX512'
-  kernel_sets += {'avx512': ['-I', meson.project_source_root() / 'tests/c/emulated', '-Wno-psabi']}
+  kernel_sets += {'avx512': ['-I' + meson.project_source_root() / 'tests/c/emulated', '-Wno-psabi']}
 elif host_machine.cpu_family() == 'x86_64'
   kernel_sets += {
     'avx2': ['-mavx2', '-mfma'],

@@ -91,6 +91,5 @@ class Roofline:
         arithmetic = 2 * products * n / self.flops / (2 if np.finfo(kind).bits == 32 else 1)
         return {
             "gram": max(products * (n + 1) / self.flops, size / self.read),
-            "multiply": max(arithmetic, size / self.fresh_copy),
-            "multiply into out": max(arithmetic, size / self.copy),
+            "multiply": max(arithmetic, size / self.copy),
         }

@@ -118,11 +118,10 @@ def _roofline(session: Session) -> list[Row]:
             "multiply into out": times["out"].stages["multiply"],
         }
     for (m, n), seconds in stages.items():
-        for stage, floor in roofline.floors(m, n, "float32").items():
-            limit = None if stage == "multiply into out" else 0.75
-            rows.append(
-                _target(f"share of roofline, {stage}, n = {n}", floor / seconds[stage], limit)
-            )
+        floors = roofline.floors(m, n, "float32")
+        for stage, time in seconds.items():
+            share, limit = floors[stage.split()[0]] / time, 0.75 if stage in floors else None
+            rows.append(_target(f"share of roofline, {stage}, n = {n}", share, limit))
     return [*rows, roofline.rates()]
 
 
