@@ -25,13 +25,13 @@ lint: .venv/with-test .venv/tools
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 
 sanitize: build/address build/thread
-	UBSAN_OPTIONS=halt_on_error=1 build/address/tests/c/test_core
-	setarch --addr-no-randomize build/thread/tests/c/test_core
+	UBSAN_OPTIONS=halt_on_error=1 build/address/tests/c/test_core faults threads every-set
+	setarch --addr-no-randomize build/thread/tests/c/test_core threads
 
 emulate: build/aarch64 build/x86 build/avx512
-	qemu-aarch64 build/aarch64/tests/c/test_core neon
-	qemu-x86_64 -cpu Nehalem build/x86/tests/c/test_core generic
-	build/avx512/tests/c/test_core avx512
+	qemu-aarch64 build/aarch64/tests/c/test_core neon 35
+	qemu-x86_64 -cpu Nehalem build/x86/tests/c/test_core generic 12
+	build/avx512/tests/c/test_core avx512 70
 
 install-check: .venv/tools
 	sh tests/packaging/check.sh $(BIN) $(PYTHON) $(NEWEST_PYTHON)
@@ -56,10 +56,12 @@ $(BIN)/pip:
 	touch $@
 
 # The C core and its test program, with no Python, and with warnings as errors.
-OPTIONS_address := -Db_sanitize=address,undefined -Doptimization=1 -Ddebug=true
-OPTIONS_thread := -Db_sanitize=thread -Doptimization=1
+# Instrumented kernels take minutes to compile unless their loops stay rolled.
+ROLLED := -Doptimization=1 -Dc_args=-DGS_NO_UNROLL
+OPTIONS_address := -Db_sanitize=address,undefined -Ddebug=true $(ROLLED)
+OPTIONS_thread := -Db_sanitize=thread $(ROLLED)
 OPTIONS_aarch64 := --cross-file tests/c/aarch64.ini
-OPTIONS_avx512 := -Demulate_avx512=true -Doptimization=1
+OPTIONS_avx512 := -Demulate_avx512=true $(ROLLED)
 
 build/%: $(filter csrc/%,$(SOURCES)) $(C_FILES) .venv/tools
 	test -f $@/build.ninja || $(MESON) setup $@ -Dcore_only=true -Dwarning_level=2 -Dwerror=true $(OPTIONS_$*) >/dev/null

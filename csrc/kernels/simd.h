@@ -7,7 +7,9 @@
 #include "kernels.h"
 
 #define INLINE static inline __attribute__((always_inline))
-#ifdef __clang__
+#if defined(GS_NO_UNROLL)
+#define UNROLL
+#elif defined(__clang__)
 #define UNROLL _Pragma("clang loop unroll(full)")
 #else
 #define UNROLL _Pragma("GCC unroll 16")

@@ -113,11 +113,11 @@ static void check_element(const gs_kernels *kernels, gs_element element, int n, 
     release_matrix(&a);
 }
 
-void test_accuracy(const gs_kernels *kernels) {
-    for (int n = 1; n <= 70; n += n < 35 ? 1 : 7)
+void test_accuracy(const gs_kernels *kernels, int widest) {
+    for (int n = 1; n <= widest; n += n < 35 ? 1 : 7)
         for (int kind = 0; kind < 4 * DIFFICULTIES; kind++) {
             const gs_type type = {kind & 1, kind & 2 ? 2 : 1};
-            if (n * type.parts <= 70)
+            if (n * type.parts <= widest)
                 check_problem(kernels, 2 * n + 1 + (n * 37 + kind) % 110, n, type, kind / 4);
         }
     for (gs_element element = GS_FLOAT32; element <= GS_UINT64; element++)

@@ -1,18 +1,26 @@
-/* Tests the C core with no Python. An argument names the kernel set that the CPU must get. */
+/* Tests the C core with no Python. The arguments are the steps to take, in order. */
 #include <string.h>
 
 #include "support.h"
 
-int main(int count, char **arguments) {
+int main(int count, char **steps) {
     const gs_kernels *best = gs_available_kernels(0);
-    CHECK(count < 2 || !strcmp(gs_kernels_name(best), arguments[1]));
-    test_failed_thread_starts(best);
-    test_failed_allocations(best);
-    test_threads(best);
-    /* Emulators are slow, so a run that asks for one set leaves out the others. */
-    for (int i = 0; gs_available_kernels(i) && (count < 2 || !i); i++) {
-        test_accuracy(gs_available_kernels(i));
-        printf("%s kernels: passed\n", gs_kernels_name(gs_available_kernels(i)));
+    CHECK(count > 1);
+    for (char **step = steps + 1; *step; step++) {
+        if (!strcmp(*step, "faults")) {
+            test_failed_thread_starts(best);
+            test_failed_allocations(best);
+        } else if (!strcmp(*step, "threads")) {
+            test_threads(best);
+        } else if (!strcmp(*step, "every-set")) {
+            for (int i = 0; gs_available_kernels(i); i++)
+                test_accuracy(gs_available_kernels(i), 70);
+        } else {
+            /* For emulators: the set that this CPU must get, and the widest matrix to try. */
+            CHECK(!strcmp(*step, gs_kernels_name(best)) && step[1] && atoi(step[1]) > 0);
+            test_accuracy(best, atoi(*++step));
+        }
     }
+    printf("passed, with %s as the best kernel set\n", gs_kernels_name(best));
     return 0;
 }

@@ -35,7 +35,7 @@ void release_problem(const problem *p);
 gs_context new_context(const gs_kernels *kernels, int threads);
 gs_status solve(problem *p, const gs_kernels *kernels, int threads);
 
-void test_accuracy(const gs_kernels *kernels);
+void test_accuracy(const gs_kernels *kernels, int widest);
 void test_threads(const gs_kernels *kernels);
 void test_failed_thread_starts(const gs_kernels *kernels);
 void test_failed_allocations(const gs_kernels *kernels);
