@@ -1,7 +1,6 @@
 #include "passes/operand.h"
 
 #include <float.h>
-#include <stdlib.h>
 
 #include "passes/panel.h"
 #include "passes/slices.h"
@@ -21,7 +20,7 @@ gs_product *gs_product_new(int n, int k, int head_rows, gs_type type) {
     return product;
 }
 
-void gs_product_free(gs_product *product) { free(product); }
+void gs_product_free(gs_product *product) { gs_free(product); }
 
 static bool needs_adjusted_rows(const gs_product *product, const gs_operand *operand) {
     if (operand->stages > 1 || product->arithmetic == GS_SOLVE) return true;

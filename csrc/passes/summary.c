@@ -1,6 +1,5 @@
 #include "passes/summary.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "policy.h"
@@ -35,7 +34,7 @@ gs_summary *gs_summary_copy(const gs_summary *summary) {
     return copy;
 }
 
-void gs_summary_free(gs_summary *summary) { free(summary); }
+void gs_summary_free(gs_summary *summary) { gs_free(summary); }
 
 gs_precision gs_summary_precision(const gs_summary *summary) {
     return summary->noise > DOUBLE_DOUBLE_NOISE ? GS_DOUBLE : GS_DOUBLE_DOUBLE;

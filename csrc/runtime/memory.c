@@ -20,14 +20,29 @@ static _Atomic(block *) kept;
 
 static size_t whole_lines(size_t bytes) { return (size_t)gs_round_up((ptrdiff_t)bytes, GS_LINE); }
 
+/* glibc's aligned_alloc cannot reuse a freed block of the same size, so the heap would grow with
+   the number of summaries. The byte before the result says how far back malloc's block starts. */
+static void *allocate_aligned(size_t bytes) {
+    unsigned char *start = malloc(bytes + GS_LINE);
+    if (!start) return NULL;
+    const size_t gap = GS_LINE - (uintptr_t)start % GS_LINE;
+    start[gap - 1] = (unsigned char)gap;
+    return start + gap;
+}
+
 void *gs_allocate(size_t bytes) {
-    void *memory = aligned_alloc(GS_LINE, whole_lines(bytes + 1));
+    void *memory = allocate_aligned(bytes);
     return memory ? memset(memory, 0, bytes) : NULL;
+}
+
+void gs_free(void *memory) {
+    unsigned char *aligned = memory;
+    if (aligned) free(aligned - aligned[-1]);
 }
 
 static block *new_block(size_t room) {
     block *found = room == LATER_BLOCK ? atomic_exchange(&kept, NULL) : NULL;
-    if (!found && (found = aligned_alloc(GS_LINE, GS_LINE + room))) found->room = room;
+    if (!found && (found = allocate_aligned(GS_LINE + room))) found->room = room;
     return found;
 }
 
@@ -55,6 +70,6 @@ void gs_release(gs_arena *arena) {
     while (arena->chain) {
         block *last = arena->chain;
         arena->chain = last->earlier;
-        free(last->room == LATER_BLOCK ? atomic_exchange(&kept, last) : last);
+        gs_free(last->room == LATER_BLOCK ? atomic_exchange(&kept, last) : last);
     }
 }

@@ -4,8 +4,9 @@
 
 #include "gramsvd.h"
 
-/* NULL on failure; release with free(). */
+/* NULL on failure. */
 void *gs_allocate(size_t bytes);
+void gs_free(void *memory);
 
 /* Memory that is released all at once. Take several blocks, then test `failed` once. */
 typedef struct {

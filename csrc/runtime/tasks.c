@@ -1,7 +1,5 @@
 #include "runtime/tasks.h"
 
-#include <stdlib.h>
-
 #include "runtime/context.h"
 #include "runtime/memory.h"
 #include "runtime/pool.h"
@@ -40,7 +38,7 @@ static void drain(queue *tasks, gs_context *context) {
         const gs_status status = tasks->task(tasks->job, index, &worker);
         if (status) fail(&tasks->status, status);
     }
-    free(worker.scratch);
+    gs_free(worker.scratch);
 }
 
 static void work(void *tasks) { drain(tasks, ((queue *)tasks)->context); }

@@ -5,16 +5,14 @@
 
 #include "support.h"
 
-void *__real_aligned_alloc(size_t alignment, size_t bytes);
+void *__real_malloc(size_t bytes);
 int __real_pthread_create(pthread_t *thread, const pthread_attr_t *how, void *(*run)(void *),
                           void *);
 
 static atomic_int countdown;            /* the allocation that takes this to 0 fails */
 static atomic_int refused_threads = -1; /* negative while threads may start */
 
-void *__wrap_aligned_alloc(size_t alignment, size_t bytes) {
-    return --countdown == 0 ? NULL : __real_aligned_alloc(alignment, bytes);
-}
+void *__wrap_malloc(size_t bytes) { return --countdown == 0 ? NULL : __real_malloc(bytes); }
 
 int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *how, void *(*run)(void *),
                           void *argument) {

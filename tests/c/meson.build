@@ -9,6 +9,6 @@ program = executable(
   c_args: core_args,
   include_directories: core_include,
   link_with: core_static,
-  link_args: ['-Wl,--wrap=aligned_alloc', '-Wl,--wrap=pthread_create'],
+  link_args: ['-Wl,--wrap=malloc', '-Wl,--wrap=pthread_create'],
   dependencies: core_dependencies,
 )
