@@ -54,4 +54,4 @@ def lstsq(
     request = Request(a, np.zeros(()) if b is None else b, None, False, threads, comm, progress)
     found = perform(LstsqJob(rcond=rcond), request)
     x, *rest = found.small
-    return with_info(LstsqResult(x[:, 0] if np.ndim(b) == 1 else x, *rest), found.info)
+    return with_info(LstsqResult(x[:, 0] if len(np.shape(b)) == 1 else x, *rest), found.info)

@@ -39,7 +39,7 @@ SIGNATURES = {
 
 def test_the_exported_signatures_are_pinned():
     exported = {
-        name: re.sub(r"struct \w+_cython_api_", "", repr(capsule).split('"')[1])
+        name: re.sub("struct __pyx_t_7gramsvd_10cython_api_", "", repr(capsule).split('"')[1])
         for name, capsule in cython_api.__pyx_capi__.items()
     }
     assert exported == SIGNATURES

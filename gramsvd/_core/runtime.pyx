@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t
 from gramsvd._core cimport c
 
 import os
+from threading import get_ident, main_thread
 
 import numpy as np
 
@@ -43,7 +44,9 @@ cdef c.flag interrupted() noexcept nogil:
 
 cdef int start(c.gs_context *context, object threads) except -1:
     check(c.gs_context_init(context, threads or 0))
-    context.interrupted = interrupted
+    # Only the main thread handles signals. Another could be ended at exit while it asked.
+    if get_ident() == main_thread().ident:
+        context.interrupted = interrupted
     return 0
 
 

@@ -132,19 +132,24 @@ def _apps(rows: list[Row]) -> Any:
     return figure
 
 
+def _scaled_ms(row: Row, method: str) -> float:
+    """The weak runs and their model differ in their rows a rank, so both are scaled to one."""
+    return row[method] * 1e3 * (2**20 * row["ranks"] / row["m"] if "weak" in row["kind"] else 1)
+
+
 def _mpi(rows: list[Row]) -> Any:
     figure = _figure(10, 4)
     for axes, kind in zip(figure.subplots(1, 2), ("strong", "weak"), strict=True):
         for name, label, colour in [("gramsvd", "gramsvd", OURS), ("tsqr", "TSQR", "C1")]:
             for source, line in [("", "o-"), (" model", ":")]:
-                points = [
-                    (row["ranks"], row[name] * 1e3) for row in rows if row["kind"] == kind + source
-                ]
+                chosen = [row for row in rows if row["kind"] == kind + source]
+                points = [(row["ranks"], _scaled_ms(row, name)) for row in chosen]
                 axes.loglog(*zip(*points, strict=True), line, color=colour, label=label + source)
         ranks = sorted({row["ranks"] for row in rows if "ranks" in row})
         axes.set_xticks(ranks, ranks)
         axes.tick_params(axis="x", which="minor", bottom=False)
         axes.set(title=f"{kind.capitalize()} scaling", xlabel="ranks", ylabel="ms")
+    figure.axes[1].set_ylabel("ms for 2²⁰ rows a rank")
     figure.axes[0].legend()
     return figure
 

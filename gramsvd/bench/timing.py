@@ -58,7 +58,7 @@ def race(
     contenders: Mapping[str, Callable[[], Any]], quick: bool, rivals: Container[str] = ()
 ) -> dict[str, Timing]:
     """Each contender's best time. They take turns, so that a busy spell does not fall on one."""
-    budget, rounds = (0.02, 2) if quick else (0.2, 3)
+    budget, rounds = (0.04, 1) if quick else (0.2, 3)
     best = {name: best_time(call, budget) for name, call in contenders.items()}
     for turn in range(1, rounds):
         leader = min((best[name].seconds for name in best if name in rivals), default=0)
