@@ -36,6 +36,20 @@ def test_the_widest_matrices_that_the_limits_hold_for(dtype, cond_b, n):
     check_both(testing.paper_matrix(4 * n, n, cond_b, 1e8, (5, 4), dtype))
 
 
+@pytest.mark.parametrize(("dtype", "n"), [("f", 128), ("d", 128), ("D", 128), ("d", 260)])
+@pytest.mark.parametrize(("cond", "mode"), [(1, 2), (1 + 1e-13, 3), (1e3, 1), (1e3, 2), (1e6, 1)])
+def test_many_equal_singular_values(dtype, n, cond, mode):
+    a = testing.paper_matrix(2 * n, n, cond, modes=(1, mode), dtype=dtype)
+    u, s, vh = gramsvd.svd(a)
+    errors, limits = testing.svd_errors(a, u, s, vh, s), testing.contract(dtype, n, cond)
+    assert np.less_equal(errors[1:], limits[1:]).all()
+
+
+@pytest.mark.parametrize(("cond", "mode"), [(1, 2), (1e3, 1)])
+def test_equal_singular_values_against_arbitrary_precision(cond, mode):
+    check_both(testing.paper_matrix(200, 100, cond, modes=(1, mode), dtype=float))
+
+
 def test_several_hundred_columns():
     a = testing.paper_matrix(900, 300, 1e3, 1e4)
     check_both(a, Reference.in_float64(a))

@@ -7,6 +7,9 @@
 
 /* About ten are needed. */
 enum { MAX_SWEEPS = 60 };
+/* In a cluster of hundreds, the rotations' own noise can keep the cosines a little above the
+   tolerance. After this many sweeps within NEAR times it, each further one raises it a little. */
+enum { PATIENCE = 4, NEAR = 8 };
 
 typedef struct {
     const gs_kernels *kernels;
@@ -54,27 +57,31 @@ static gs_status rotate_pair(void *job, int64_t index, gs_worker *worker) {
 
 gs_status gs_jacobi(gs_workspace *work, const gs_small *x, const gs_small *companion,
                     double tolerance) {
-    sweep self = {.kernels = work->context->kernels,
-                  .rotations = {.x = x->hi,
-                                .x_plane = x->plane,
-                                .x_row = x->ld,
-                                .companion = companion ? companion->hi : NULL,
-                                .companion_plane = companion ? companion->plane : 0,
-                                .companion_row = companion ? companion->ld : 0,
-                                .parts = x->parts,
-                                /* Many cosines just under the tolerance could add up. */
-                                .threshold = tolerance / 8},
-                  .rows = x->rows,
-                  .blocks = (x->rows + GS_PAIRS - 1) / GS_PAIRS};
+    sweep self = {
+        .kernels = work->context->kernels,
+        .rotations = {.x = x->hi,
+                      .x_plane = x->plane,
+                      .x_row = x->ld,
+                      .companion = companion ? companion->hi : NULL,
+                      .companion_plane = companion ? companion->plane : 0,
+                      .companion_row = companion ? companion->ld : 0,
+                      .parts = x->parts,
+                      /* Many cosines just under the tolerance could add up. */
+                      .threshold = tolerance / 8,
+                      /* Among equal norms, turning on mere noise makes as much noise again. */
+                      .wide_threshold = tolerance / 2},
+        .rows = x->rows,
+        .blocks = (x->rows + GS_PAIRS - 1) / GS_PAIRS};
     double *squares = self.rotations.squares =
         gs_take(&work->arena, (size_t)x->rows, sizeof(double));
     self.order = gs_take(&work->arena, (size_t)x->rows, sizeof(int));
     self.largest = gs_take(&work->arena, (size_t)self.blocks, sizeof(double));
     GS_CHECK_MEMORY(work);
     for (int i = 0; i < x->rows; i++) self.order[i] = i;
+    double accepted = tolerance;
     const double step_madds = 32.0 * x->rows * (double)x->ld * x->parts;
 
-    for (int sweeps = 0; sweeps < MAX_SWEEPS; sweeps++) {
+    for (int sweeps = 0, stalls = 0; sweeps < MAX_SWEEPS; sweeps++) {
         for (int i = 0; i < x->rows; i++)
             squares[i] =
                 self.kernels->dot(x->parts * x->plane, x->hi + i * x->ld, x->hi + i * x->ld);
@@ -83,12 +90,16 @@ gs_status gs_jacobi(gs_workspace *work, const gs_small *x, const gs_small *compa
             const int pairs = (self.step + self.blocks) / 2 - self.step + self.step / 2 + 1;
             GS_TRY(gs_run_tasks(work->context, pairs, step_madds, 0, rotate_pair, &self));
         }
-        bool converged = true;
+        double largest = 0;
         for (int block = 0; block < self.blocks; block++) {
-            converged &= self.largest[block] <= tolerance * tolerance;
+            largest = fmax(largest, sqrt(self.largest[block]));
             self.largest[block] = 0;
         }
-        if (converged) return GS_OK;
+        if (largest <= accepted) return GS_OK;
+        if (largest <= NEAR * tolerance && ++stalls > PATIENCE) {
+            accepted *= 1.125;
+            self.rotations.wide_threshold *= 1.125;
+        }
     }
     return GS_NO_CONVERGENCE;
 }

@@ -48,19 +48,32 @@ static bool takes_head_start(const gs_root *root) {
     return gs_takes_head_start(root->h.summary->type, root->x.rows, cond_a);
 }
 
-/* w = z rows. z is nearly always so near the identity that the rest is a mere correction. */
-static gs_status apply_last_rotations(gs_workspace *work, const gs_root *root, const gs_small *z,
-                                      const gs_small *rows, const gs_small *w) {
-    double distance = 0;
+/* Adds `amount` times the identity, and returns a bound on the norm of the sum. */
+static double shift_diagonal(const gs_small *z, double amount) {
+    double size = 0;
     for (int i = 0; i < z->rows; i++) {
         gs_scalar diagonal = gs_at(z, i, i);
-        diagonal.re = dd_sub(diagonal.re, dd_of(1));
+        diagonal.re = dd_add(diagonal.re, dd_of(amount));
         gs_set(z, i, i, diagonal);
-        distance += gs_row_norm(z, i, NULL);
-        gs_copy_row(w, i, rows, i);
+        size += gs_row_norm(z, i, NULL);
     }
-    return distance * root->condition.inverse < 0.25 ? gs_add_correction(work, w, z, rows)
-                                                     : gs_add_product(work, w, 1, z, rows);
+    return size;
+}
+
+/* w = z rows. z is mostly so near the identity that the rest is a mere correction. If not, it has
+   turned within a cluster of singular values, and its rounding errors have added up. */
+static gs_status apply_last_rotations(gs_workspace *work, const gs_root *root, const gs_small *z,
+                                      const gs_small *rows, const gs_small *w,
+                                      const gs_small *spare) {
+    const double distance = shift_diagonal(z, -1);
+    if (distance < 0.25) {
+        for (int i = 0; i < z->rows; i++) gs_copy_row(w, i, rows, i);
+        return distance * root->condition.inverse < 0.25 ? gs_add_correction(work, w, z, rows)
+                                                         : gs_add_product(work, w, 1, z, rows);
+    }
+    shift_diagonal(z, 1);
+    GS_TRY(make_unitary(work, z, spare));
+    return gs_add_product(work, w, 1, spare, rows);
 }
 
 static gs_status rotate_twice(gs_workspace *work, const gs_root *root, int exponent,
@@ -96,7 +109,7 @@ static gs_status rotate_twice(gs_workspace *work, const gs_root *root, int expon
     if (!w) return GS_OK;
     gs_clear(&spare);
     GS_TRY(gs_add_product(work, &spare, 1, &unitary, &root->y));
-    return apply_last_rotations(work, root, &z, &spare, w);
+    return apply_last_rotations(work, root, &z, &spare, w, &unitary);
 }
 
 static gs_status rotate_once(gs_workspace *work, const gs_root *root, int exponent,

@@ -65,8 +65,9 @@ typedef struct {
     double *x, *companion; /* the companion, if any, undergoes the same rotations */
     ptrdiff_t x_plane, x_row, companion_plane, companion_row;
     int parts;
-    double *squares;  /* each row's squared norm, kept current */
-    double threshold; /* pairs with a smaller cosine are left alone */
+    double *squares; /* each row's squared norm, kept current */
+    /* Pairs with a smaller cosine are left alone. The second is for those that need a wide turn. */
+    double threshold, wide_threshold;
 } gs_rotations;
 
 struct gs_kernels {

@@ -90,7 +90,8 @@ static double rotate(const gs_rotations *job, int count, const int *p, const int
     for (int l = 0; l < count; l += vd_lanes) find_angles(job, p + l, q + l, &found, l);
     double largest = 0;
     for (int l = 0; l < count; l++) {
-        if (!(found.cos_squared[l] > job->threshold * job->threshold)) continue;
+        const double threshold = found.cosine[l] < 1 - 0x1p-20 ? job->wide_threshold : job->threshold;
+        if (!(found.cos_squared[l] > threshold * threshold)) continue;
         if (found.cos_squared[l] > largest) largest = found.cos_squared[l];
         rotate_rows(job->x + p[l] * job->x_row, job->x + q[l] * job->x_row, job->x_plane,
                     job->parts, found.cosine[l], found.sine_re[l], found.sine_im[l]);
