@@ -117,6 +117,12 @@ gs_arithmetic gs_choose_arithmetic(gs_type type, int n, gs_condition condition, 
     return arithmetic_for(type, sqrt(n * condition.norm) * growth, 24 * allowance(n));
 }
 
+/* Equal terms round alike, so their errors add up as n and not as its root. A column with random
+   entries has a squared spread of 0.64 n, and one with equal entries n. */
+double gs_flat_column_factor(int n, double spread) {
+    return spread * spread > 0.9 * n ? sqrt(n) : 1;
+}
+
 gs_arithmetic gs_arithmetic_for_rows(gs_type type, double growth) {
     return arithmetic_for(type, growth, 8);
 }

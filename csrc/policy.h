@@ -81,6 +81,8 @@ bool gs_needs_refinement(gs_type type, gs_condition condition);
 double gs_jacobi_tolerance(gs_type type, bool last);
 /* `growth` is the largest norm of a column of D W. */
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, gs_condition condition, double growth);
+/* The extra growth of a column of D W whose 1-norm is `spread` times its 2-norm. */
+double gs_flat_column_factor(int n, double spread);
 /* `growth` is the largest norm of a column of W S, which is 1 unless columns are dependent. */
 gs_arithmetic gs_arithmetic_for_rows(gs_type type, double growth);
 bool gs_needs_polish(const gs_summary *summary, gs_condition condition);

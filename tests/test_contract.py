@@ -50,6 +50,14 @@ def test_equal_singular_values_against_arbitrary_precision(cond, mode):
     check_both(testing.paper_matrix(200, 100, cond, modes=(1, mode), dtype=float))
 
 
+@pytest.mark.parametrize("dtype", REAL)
+@pytest.mark.parametrize("n", [24, 60, 128])
+def test_equal_terms_that_all_round_the_same_way(dtype, n):
+    for offset in np.logspace(-17, -2, 31):
+        a = (np.eye(2 * n, n) + offset).astype(dtype)
+        assert testing.orthogonality(gramsvd.svd(a).U) <= testing.contract(dtype, n, 1).u
+
+
 def test_several_hundred_columns():
     a = testing.paper_matrix(900, 300, 1e3, 1e4)
     check_both(a, Reference.in_float64(a))
