@@ -21,7 +21,7 @@ lint: .venv/with-test .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/cython-lint gramsvd examples
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint gramsvd examples
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 
 sanitize: build/address build/thread
