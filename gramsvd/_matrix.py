@@ -97,3 +97,7 @@ class Matrix:
             if stop is not None and rows.stop >= stop:
                 break
         return None
+
+    def check_finite(self) -> None:
+        if entry := self.find_bad_entry():
+            raise entry.error()

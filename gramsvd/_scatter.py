@@ -46,8 +46,7 @@ def _is_wide(rows: int, columns: int) -> bool:
 
 def _own_copy(x: Any) -> Array:
     rows = np.array(x, working_type(x.dtype))
-    if entry := Matrix(rows, "X").find_bad_entry():
-        raise entry.error()
+    Matrix(rows, "X").check_finite()
     return rows
 
 
@@ -93,8 +92,7 @@ def project(x: Any, product: Product) -> Array:
     result = rows.multiply(product).result()
     # A bad entry spoils its whole row of the result, so the input needs no pass of its own.
     if not (result.size and np.isfinite([result.min(), result.max()]).all()):
-        if entry := rows.a.find_bad_entry():
-            raise entry.error()
+        rows.a.check_finite()
         if result.size:
             raise OverflowError(f"a projection is too large for {result.dtype}; scale X down")
     return result

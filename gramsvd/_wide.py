@@ -25,12 +25,6 @@ def _deliver(found: Factors, tall: Array, rows: LocalRows) -> Factors:
     return found
 
 
-def _refuse_bad_entries(*sides: Matrix | None) -> None:
-    for side in sides:
-        if side and (entry := side.find_bad_entry()):
-            raise entry.error()
-
-
 def _exponents(block: Array, axis: int | None) -> Array:
     largest = np.maximum(abs(block.real), abs(block.imag)).max(axis, initial=0, keepdims=True)
     return np.frexp(largest)[1]
@@ -71,7 +65,7 @@ def svd(job: SvdJob, rows: LocalRows) -> Factors:
 def qr(job: QrJob, rows: LocalRows) -> Factors:
     """Q is that of the leading square, and the rest of R is Q^H A."""
     m, n, columns = rows.a.rows, rows.a.columns, rows.a.transpose()
-    _refuse_bad_entries(rows.a)
+    rows.a.check_finite()
     square = Matrix(columns.read(slice(0, m)).T)
     found = run(replace(job, tall=True), LocalRows(square, rows.dtype, rows.threads))
     start, q, info = perf_counter(), found.tall, found.info
@@ -97,7 +91,8 @@ def lstsq(job: LstsqJob, rows: LocalRows) -> Factors:
     assert rows.b is not None
     wide = np.result_type(rows.dtype, np.float64)
     a, b = rows.a.read(), rows.b.read()
-    _refuse_bad_entries(Matrix(a), Matrix(b.reshape(rows.b.data.shape), "b"))
+    Matrix(a).check_finite()
+    Matrix(b.reshape(rows.b.data.shape), "b").check_finite()
     a, b = a.astype(wide), b.astype(wide)
     a_exponent, b_exponents = _exponents(a, axis=None), _exponents(b, axis=0)
 
