@@ -27,10 +27,14 @@ def _repeated(rows: Array, m: int) -> Array:
 
 
 def _row(
-    session: Session, work: str, calls: dict[str, Callable[[], Any]], error: Callable[[Any], float]
+    session: Session,
+    work: str,
+    a: Array,
+    calls: dict[str, Callable[[], Any]],
+    error: Callable[[Any], float],
 ) -> Row:
     errors = {name: error(call()) for name, call in calls.items()}
-    times = race(calls, session.quick, rivals=calls.keys() - {"gramsvd"})
+    times = race(calls, session.quick, a, rivals=calls.keys() - {"gramsvd"})
     peer = min(calls.keys() - {"gramsvd"}, key=times.__getitem__)
     seconds = {name: time.seconds for name, time in times.items()}
     return {"work": work, "peer": peer, "seconds": seconds, "errors": errors}
@@ -48,7 +52,9 @@ def _pca(session: Session, m: int, spec: Spec, solver: str) -> Row:
     work = f"PCA.fit, {spec.dtype}, " + (
         "Gaussian" if spec.cond_b == 1 else f"cond {spec.cond_b:.0e}"
     )
-    return _row(session, work, calls, lambda pca: testing.value_error(pca.singular_values_, exact))
+    return _row(
+        session, work, x, calls, lambda pca: testing.value_error(pca.singular_values_, exact)
+    )
 
 
 def _exact_solution(a: Array, b: Array) -> Array:
@@ -74,7 +80,7 @@ def _least_squares(session: Session, m: int, spec: Spec) -> Row:
             a.dtype
         )
 
-    return _row(session, f"lstsq, {spec.dtype}, Gaussian", calls, error)
+    return _row(session, f"lstsq, {spec.dtype}, Gaussian", a, calls, error)
 
 
 def run(session: Session) -> list[Row]:

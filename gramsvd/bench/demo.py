@@ -21,7 +21,7 @@ def run(output: Path) -> None:
     verify(a, result)
     exact = peers.gejsv(a.astype(np.float64))[1]
     theirs = peers.on_matrix({"SciPy": peers.lapack("gesdd")}, a)
-    times, lines = race({"gramsvd": partial(svd, a), **theirs}, quick=False), []
+    times, lines = race({"gramsvd": partial(svd, a), **theirs}, quick=False, matrix=a), []
     for name, (u, s, vh) in {"gramsvd": result, "SciPy": theirs["SciPy"]()}.items():
         errors = testing.svd_errors(a, u, s, vh, exact)
         lines.append([name, number(times[name].seconds * 1e3), *map(number, errors)])

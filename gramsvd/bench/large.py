@@ -101,7 +101,7 @@ def _dask(session: Session) -> list[Row]:
             "gramsvd": partial(computed, svd, lazy),
             "dask": partial(computed, da.linalg.svd, lazy),
         }
-        seconds = {name: time.seconds for name, time in race(calls, session.quick).items()}
+        seconds = {name: time.seconds for name, time in race(calls, session.quick, a).items()}
         rows.append({"kind": "dask", "m": len(a), "n": 64, "chunks": chunks, **seconds})
     return rows
 

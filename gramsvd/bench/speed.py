@@ -40,7 +40,7 @@ def _measure(session: Session, a: Array) -> Row:
         except np.linalg.LinAlgError as error:
             session.note(f"{a.shape[0]} x {a.shape[1]}: {error}")
     theirs = peers.on_matrix(peers.available(session, a.dtype), a)
-    times = race(ours | theirs, session.quick, rivals=theirs.keys() - {"NumPy Gram"})
+    times = race(ours | theirs, session.quick, a, rivals=theirs.keys() - {"NumPy Gram"})
     return {
         "kind": "cell",
         "m": a.shape[0],

@@ -40,7 +40,7 @@ def _is_tall(m: int, n: int) -> bool:
 def _cell(session: Session, work: str, a: Array) -> Row:
     errors, found = verify(a, svd(a)), peers.available(session, a.dtype)
     rivals = peers.on_matrix({name: found[name] for name in peers.RIVALS if name in found}, a)
-    times = race({"ours": partial(svd, a), **rivals}, session.quick, rivals)
+    times = race({"ours": partial(svd, a), **rivals}, session.quick, a, rivals)
     return {
         "kind": "cell",
         "work": work,
@@ -101,7 +101,7 @@ def _other_shapes(session: Session) -> list[Row]:
         cell = _cell(session, work, make())
         rows += [cell, _target(work, speed_up(cell), limit)]
     tiny = Spec(64, 4).make()
-    ratio = _ratio(session, partial(peers.lapack("gesdd"), tiny), partial(svd, tiny))
+    ratio = _ratio(session, tiny, partial(peers.lapack("gesdd"), tiny), partial(svd, tiny))
     return [*rows, _target("float32, 64 x 4, against scipy.linalg.svd", ratio, 1)]
 
 
@@ -111,7 +111,7 @@ def _roofline(session: Session) -> list[Row]:
         a = Spec(n * (256 if session.quick else 16384), n).make()
         calls = {"fresh": partial(svd, a), "out": partial(svd, a, out=np.zeros_like(a))}
         roofline.measure()
-        times = race(calls, session.quick)
+        times = race(calls, session.quick, a)
         stages[a.shape] = {
             "gram": min(time.stages["gram"] for time in times.values()),
             "multiply": times["fresh"].stages["multiply"],
@@ -125,8 +125,10 @@ def _roofline(session: Session) -> list[Row]:
     return [*rows, roofline.rates()]
 
 
-def _ratio(session: Session, slower: Callable[[], Any], faster: Callable[[], Any]) -> float:
-    times = race({"slower": slower, "faster": faster}, session.quick)
+def _ratio(
+    session: Session, a: Array, slower: Callable[[], Any], faster: Callable[[], Any]
+) -> float:
+    times = race({"slower": slower, "faster": faster}, session.quick, a)
     return times["slower"].seconds / times["faster"].seconds
 
 
@@ -141,26 +143,26 @@ def _evenness(session: Session) -> list[Row]:
     orders = {}
     for n in session.progress((16, 32, 64, 128), "orders"):
         a = Spec(m, n).make()
-        orders[n] = _ratio(session, partial(svd, np.asfortranarray(a)), partial(svd, a))
+        orders[n] = _ratio(session, a, partial(svd, np.asfortranarray(a)), partial(svd, a))
     n = max(orders, key=orders.__getitem__)
     rows.append(_target(f"Fortran over C order, worst (n = {n})", orders[n], 1.2, at_most=True))
 
     widths: dict[str, float] = {}
     for top in session.progress([32] if session.quick else range(32, 129, 16), "widths"):
-        calls = {str(n): partial(svd, Spec(m, n).make()) for n in range(top - 15, top + 1)}
-        times = race(calls, session.quick)
+        calls = {str(n): partial(svd, a := Spec(m, n).make()) for n in range(top - 15, top + 1)}
+        times = race(calls, session.quick, a)
         widths |= {n: times[n].seconds / times[str(top)].seconds for n in calls}
     worst = max(widths, key=widths.__getitem__)
     work = f"n over the next multiple of 16, worst (n = {worst})"
     rows.append(_target(work, widths[worst], 1.2, at_most=True))
 
     a = Spec(10 * m, 64).make()
-    ratio = _ratio(session, partial(svd, a), partial(svd, a[:m]))
+    ratio = _ratio(session, a, partial(svd, a), partial(svd, a[:m]))
     rows.append(_target("ten times the rows, n = 64", ratio, 11, at_most=True))
 
     for name in runtime.available_kernels()[:-2]:  # all but generic and blas
         ratios = [
-            _ratio(session, partial(_with_kernels, "blas", a), partial(_with_kernels, name, a))
+            _ratio(session, a, partial(_with_kernels, "blas", a), partial(_with_kernels, name, a))
             for a in (Spec(m, n).make() for n in orders)
         ]
         rows.append(_target(f"{name} kernels against the blas set, worst n", min(ratios), 1))

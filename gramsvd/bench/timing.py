@@ -1,11 +1,16 @@
 """Fair timing of rivals within one run."""
 
+import mmap
 import os
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter, process_time, sleep
 from typing import Any
+
+import numpy as np
+
+from gramsvd._types import Array
 
 # A rival that takes longer than this gets a second turn only if it leads, and no third.
 SLOW_SECONDS = 1.0
@@ -40,9 +45,19 @@ def wait_for_quiet() -> None:
             return
 
 
-def best_time(call: Callable[[], Any], budget: float) -> Timing:
-    """The fastest of as many calls as fit the budget, and of at least one."""
+def warm_free_memory(size: int) -> None:
+    """A virtual machine may hand idle memory back to its host, and is then ten times slower to
+    give it out. Whoever asked first would pay for all who follow."""
+    np.empty(size, np.uint8)[:: mmap.PAGESIZE] = 0
+
+
+def best_time(call: Callable[[], Any], budget: float, memory: int = 0) -> Timing:
+    """The fastest of as many calls as fit the budget, and of at least one.
+
+    `memory` is about how many bytes a call allocates.
+    """
     wait_for_quiet()
+    warm_free_memory(memory)
     best, deadline = Timing(float("inf"), {}), perf_counter() + budget
     while best.seconds == float("inf") or perf_counter() < deadline:
         start = perf_counter()
@@ -55,15 +70,22 @@ def best_time(call: Callable[[], Any], budget: float) -> Timing:
 
 
 def race(
-    contenders: Mapping[str, Callable[[], Any]], quick: bool, rivals: Container[str] = ()
+    contenders: Mapping[str, Callable[[], Any]],
+    quick: bool,
+    matrix: Array,
+    rivals: Container[str] = (),
 ) -> dict[str, Timing]:
-    """Each contender's best time. They take turns, so that a busy spell does not fall on one."""
+    """Each contender's best time. They take turns, so that a busy spell does not fall on one.
+
+    `matrix` is the largest that they work on. LAPACK needs room for a copy of it, and for U.
+    """
+    memory = 2 * matrix.nbytes
     budget, rounds = (0.04, 1) if quick else (0.2, 3)
-    best = {name: best_time(call, budget) for name, call in contenders.items()}
+    best = {name: best_time(call, budget, memory) for name, call in contenders.items()}
     for turn in range(1, rounds):
         leader = min((best[name].seconds for name in best if name in rivals), default=0)
         for name, call in contenders.items():
             slow = name in rivals and best[name].seconds > SLOW_SECONDS
             if not slow or (turn == 1 and best[name].seconds == leader):
-                best[name] = min(best[name], best_time(call, budget))
+                best[name] = min(best[name], best_time(call, budget, memory))
     return best
