@@ -11,19 +11,27 @@ enum { MAX_BLOCKS = 4096 };
 typedef struct {
     const gs_context *context;
     gs_gram_plan plan;
-    int64_t block_rows, blocks;
+    int64_t blocks;
     /* A node is numbered by the first block of its right half; the root's sum goes to node 0. */
     _Atomic(gs_summary *) *nodes;
 } pass;
 
 /* Both the number of blocks and their length grow with m: the first feeds more threads, and the
    second repays each block's fixed cost. */
-static int64_t rows_per_block(const gs_gram_plan *plan) {
-    const double m = (double)plan->rows->a.rows, padded = (double)gs_round_up(plan->lead, GS_PAD);
+static int64_t count_blocks(const gs_gram_plan *plan) {
+    const double m = (double)plan->rows->a.rows, padded = (double)gs_round_up(plan->width, GS_PAD);
     const double least = fmax(1024, 0x1p20 / (padded * padded));
-    const double blocks = fmin(MAX_BLOCKS, ceil(m / fmax(least, 24 * sqrt(m))));
-    /* Two threads, the commonest small count, then finish together. */
-    return gs_round_up((ptrdiff_t)ceil(m / (blocks > 1 ? 2 * ceil(blocks / 2) : 1)), plan->height);
+    const double blocks = fmin(MAX_BLOCKS, ceil(m / fmax(least, 20 * sqrt(m))));
+    return blocks > 2 ? gs_round_up((ptrdiff_t)blocks - 1, 4) : (int64_t)blocks;
+}
+
+/* Blocks grow steadily shorter, so that threads of any number and speed finish together. */
+static int64_t first_row(const pass *self, int64_t block) {
+    const int64_t m = self->plan.rows->a.rows;
+    if (block == self->blocks) return m;
+    const double left = 1 - (double)block / (double)self->blocks;
+    const double share = 1 - (self->blocks > 2 ? left * left : left);
+    return (int64_t)(share * (double)m) / self->plan.height * self->plan.height;
 }
 
 static gs_status climb(pass *self, int64_t block, gs_summary *sum) {
@@ -51,9 +59,8 @@ static gs_status sum_block(void *job, int64_t block, gs_worker *worker) {
     const gs_rows *rows = self->plan.rows;
     gs_summary *sum = gs_summary_new(self->plan.lead, self->plan.width, rows->type, rows->centered);
     if (!sum) return GS_NO_MEMORY;
-    const int64_t first = block * self->block_rows, left = rows->a.rows - first;
-    const gs_status status = gs_gram_block(
-        &self->plan, first, left < self->block_rows ? left : self->block_rows, worker, sum);
+    const int64_t first = first_row(self, block), count = first_row(self, block + 1) - first;
+    const gs_status status = gs_gram_block(&self->plan, first, count, worker, sum);
     if (!status) return climb(self, block, sum);
     gs_summary_free(sum);
     return status;
@@ -75,9 +82,8 @@ gs_status gs_gram(gs_context *context, const gs_rows *rows, gs_precision precisi
     }
 
     gs_arena arena = {0};
-    pass self = {context, gs_plan_gram(&arena, context->kernels, rows, precision), 0, 0, NULL};
-    self.block_rows = rows_per_block(&self.plan);
-    self.blocks = (m + self.block_rows - 1) / self.block_rows;
+    pass self = {context, gs_plan_gram(&arena, context->kernels, rows, precision), 0, NULL};
+    self.blocks = count_blocks(&self.plan);
     self.nodes = gs_take(&arena, (size_t)self.blocks, sizeof *self.nodes);
     gs_status status = GS_NO_MEMORY;
     if (!arena.failed) {
