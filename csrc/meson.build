@@ -66,6 +66,7 @@ core_static = static_library(
   'passes/multiply.c',
   'passes/operand.c',
   'passes/panel.c',
+  'passes/precise_sum.c',
   'passes/prefetch.c',
   'passes/summary.c',
   'policy.c',

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from checks import REAL, TYPES, assert_same_bits, gaussian
+from checks import REAL, TYPES, assert_same_bits, gaussian, rational, rounded
 from numpy.testing import assert_array_equal
 
 import gramsvd
@@ -40,6 +40,29 @@ def test_both_passes_are_exact_around_every_block_size(kernels, dtype, order, rn
     for n in (1, 2, 3, 4, 7, 16, 33, 70):
         for m in ROW_COUNTS:
             check_passes(rng, m, n, dtype, order)
+
+
+def short_numbers(kind, shape, rng):
+    """Whole numbers whose products need far more than 53 bits."""
+    if kind == "repeated":  # every sum then rounds the same way
+        return np.tile(rng.integers(2**34, 2**35, shape[1]), (shape[0], 1)).astype(float)
+    a = np.round(rng.standard_normal(shape) * 2.0**34)
+    if kind != "even":  # a huge entry makes its column's grid too coarse for its neighbours
+        a[rng.random(shape) < 0.002] *= 2.0 ** rng.choice([2, 3, 9])
+    return a
+
+
+@pytest.mark.parametrize("kind", ["even", "repeated", "outliers"])
+@pytest.mark.parametrize("scale", [2.0**-160, 1, 2.0**90])
+def test_the_precise_gram_matrix_of_short_numbers_is_exact(kernels, kind, scale, rng):
+    for m, n in [(1, 3), (95, 1), (3500, 5), *((200, n) for n in range(2, 36)), (400, 150)]:
+        a = short_numbers(kind, (m, n), rng)
+        summary = passes.gram(a * scale, None, a.dtype, False, True, False, None)
+        whole, (hi, lo) = rational(a), summary.gram / scale**2
+        missing = rounded(whole.transpose() * whole - rational(hi) - rational(lo))
+        norms = np.linalg.norm(a, axis=0)
+        limit = 1e-30 * np.outer(norms, norms) if kind == "outliers" else 0
+        assert (np.tril(abs(missing)) <= limit).all(), (m, n)
 
 
 @pytest.mark.parametrize("dtype", TYPES)

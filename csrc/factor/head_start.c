@@ -34,8 +34,9 @@ static void reflect(const solver *self, int k) {
     for (int i = 0; i < k; i++) p[i] = kernels->dot(k, self->s->hi + i * ld, v);
     kernels->axpy(k, -kernels->dot(k, p, v) / 2, v, p);
     for (int i = 0; i < k; i++) self->swapped[2 * i] = -v[i], self->swapped[2 * i + 1] = -p[i];
-    kernels->product_f64(&(gs_gemm){k, 2, k, self->swapped, p, self->s->hi, 2, 1, ld, ld, true},
-                         &(gs_prefetch){0});
+    kernels->product_f64(
+        &(gs_gemm){k, 2, k, self->swapped, p, self->s->hi, 2, 1, ld, ld, true, NULL, 0},
+        &(gs_prefetch){0});
 }
 
 static gs_status tridiagonalize(const solver *self) {

@@ -74,7 +74,8 @@ static gs_status multiply_band(void *job, int64_t index, gs_worker *worker) {
     const gs_small *a = self->a, *b = self->b, *c = self->c;
     const int first = (int)index * BAND, rows = a->rows - first < BAND ? a->rows - first : BAND;
     self->kernels->product_f64(&(gs_gemm){rows, b->rows, b->cols, a->hi + first * a->ld, b->hi,
-                                          c->hi + first * c->ld, a->ld, 1, b->ld, c->ld, true},
+                                          c->hi + first * c->ld, a->ld, 1, b->ld, c->ld, true, NULL,
+                                          0},
                                &(gs_prefetch){0});
     return GS_OK;
 }

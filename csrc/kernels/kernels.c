@@ -4,9 +4,12 @@
 
 #include "passes/slices.h"
 
+#include "triangle.h"
 #include "vectors.h"
 
 #include "gram.h"
+#include "gram_dd.h"
+#include "gram_grid.h"
 #include "pack.h"
 #include "rotate.h"
 
@@ -24,6 +27,8 @@ const gs_kernels SET_SYMBOL = {
     .narrow = narrow,
     .gram = gram,
     .gram_dd = gram_dd,
+    .find_residues = find_residues,
+    .gram_grid = gram_grid,
     .product_f32 = product_float,
     .product_f64 = product_double,
     .add_columns = add_columns,

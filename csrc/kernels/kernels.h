@@ -13,6 +13,9 @@ enum {
     GS_PAD = 8,           /* the same in doubles */
     GS_PAIRS = 8,         /* Jacobi rotations in flight */
     GS_ROW_MULTIPLE = 24, /* every product tile's height divides this */
+    /* A sum of GS_GRID_ROWS terms under 2^(2 GS_GRID_BITS) rounds off less than 2^31 in all. */
+    GS_GRID_BITS = 39,
+    GS_GRID_ROWS = 120,
 };
 
 static inline ptrdiff_t gs_round_up(ptrdiff_t count, ptrdiff_t multiple) {
@@ -36,6 +39,9 @@ typedef struct {
     void *c;
     ptrdiff_t a_row, a_col, w_row, c_row; /* one of a_row and a_col is 1 */
     bool accumulate;
+    /* If set, a float64 result is rounded into these rows, and c is left unspecified. */
+    float *narrow;
+    ptrdiff_t narrow_row;
 } gs_gemm;
 
 /* For i < width and j < min(i + 1, lead): g[i][j] += sum over r of panel[r][i] panel[r][j].
@@ -47,6 +53,10 @@ typedef struct {
     double *hi, *lo;     /* the plain kernel has no lo */
     int run;             /* plain: at most this many terms are summed before they join hi */
     const double *norms; /* double-double: the 2-norms of the panel's columns */
+    const double *grid;  /* on a grid: each column's step; see gram_grid.h */
+    uint32_t *residues;  /* on a grid: aligned rows, padded to a multiple of 2 GS_PAD */
+    ptrdiff_t residue_row;
+    double *rounded; /* on a grid: zeros in the shape of hi, before and after */
 } gs_syrk;
 
 /* y (+)= sign * sum over i < count of alpha[i alpha_step] x[i], in double-double. With no
@@ -79,10 +89,13 @@ struct gs_kernels {
     /* Rounds a panel into the user's rows. */
     void (*narrow)(int rows, int cols, const double *panel, ptrdiff_t panel_row, float *out,
                    ptrdiff_t out_row);
-    /* rows * width * lead flops on the triangle; the double-double kernel issues four times that.
-     */
+    /* rows * width * lead flops on the triangle, and four times that in double-double. */
     void (*gram)(const gs_syrk *job, gs_prefetch *next);
     void (*gram_dd)(const gs_syrk *job, gs_prefetch *next);
+    /* Fills in the residues from row `first`, and returns the first row that is off the grid. */
+    int (*find_residues)(const gs_syrk *job, int first);
+    /* Exact, for at most GS_GRID_ROWS rows that are all on the grid. */
+    void (*gram_grid)(const gs_syrk *job, gs_prefetch *next);
     /* 2 * rows * depth * cols flops. */
     void (*product_f32)(const gs_gemm *job, gs_prefetch *next);
     void (*product_f64)(const gs_gemm *job, gs_prefetch *next);

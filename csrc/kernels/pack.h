@@ -9,17 +9,25 @@ INLINE vd adjust(vd x, const double *scale, const double *shift, int j) {
     return scale ? vd_fma(x, vd_load(scale + j), -vd_load(shift + j)) : x;
 }
 
+INLINE void pack_vector(const char *row, bool single, int j, int count, const double *scale,
+                        const double *shift, double *panel) {
+    vd_store(panel + j,
+             adjust(load_source(row + j * (single ? 4 : 8), single, count), scale, shift, j));
+}
+
 INLINE void pack_rows(const gs_matrix source, bool single, const double *scale, const double *shift,
                       double *panel, ptrdiff_t panel_row) {
-    const int cols = (int)source.cols, whole = cols / vd_lanes * vd_lanes, size = single ? 4 : 8;
-    for (int64_t i = 0; i < source.rows; i++, panel += panel_row) {
-        const char *row = source.data + i * source.row_stride;
-        for (int j = 0; j < whole; j += vd_lanes)
-            vd_store(panel + j,
-                     adjust(load_source(row + j * size, single, vd_lanes), scale, shift, j));
-        if (whole < cols)
-            vd_store(panel + whole, adjust(load_source(row + whole * size, single, cols - whole),
-                                           scale, shift, whole));
+    enum { STRIDE = 4 * vd_lanes };
+    const int cols = (int)source.cols;
+    const int strides = cols / STRIDE * STRIDE, whole = cols / vd_lanes * vd_lanes;
+    const char *row = source.data;
+    for (int64_t i = 0; i < source.rows; i++, row += source.row_stride, panel += panel_row) {
+        for (int j = 0; j < strides; j += STRIDE) UNROLL for (int v = 0; v < STRIDE; v += vd_lanes)
+            pack_vector(row, single, j + v, vd_lanes, scale, shift, panel);
+        if (strides == cols) continue;
+        UNROLL for (int v = 0; v < STRIDE - vd_lanes; v += vd_lanes) if (strides + v < whole)
+            pack_vector(row, single, strides + v, vd_lanes, scale, shift, panel);
+        if (whole < cols) pack_vector(row, single, whole, cols - whole, scale, shift, panel);
     }
 }
 
@@ -81,21 +89,27 @@ static void narrow(int rows, int cols, const double *panel, ptrdiff_t panel_row,
     }
 }
 
+INLINE void slice_rows(int rows, int cols, const int slices, const double *panel,
+                       ptrdiff_t panel_row, double *out, ptrdiff_t out_row) {
+    const double ratio = gs_slice_ratio(cols);
+    for (int i = 0; i < rows; i++, panel += panel_row, out += out_row) {
+        const double rounder = gs_slice_rounder(dot(cols, panel, panel));
+        const vd coarse = vd_splat(rounder), fine = vd_splat(rounder * ratio);
+        /* Backwards, because a slice's last vector runs over into the start of the next slice. */
+        for (int j = (cols - 1) / vd_lanes * vd_lanes; j >= 0; j -= vd_lanes) {
+            const vd x = vd_load(panel + j), top = (x + coarse) - coarse, rest = x - top;
+            const vd middle = slices == 2 ? rest : (rest + fine) - fine;
+            vd_store(out + j, top);
+            vd_store(out + cols + j, middle);
+            if (slices == 3) vd_store(out + 2 * cols + j, rest - middle);
+        }
+    }
+}
+
 static void slice(int rows, int cols, int slices, const double *panel, ptrdiff_t panel_row,
                   double *out, ptrdiff_t out_row) {
-    const double ratio = gs_slice_ratio(cols);
-    for (int i = 0; i < rows; i++) {
-        const double *row = panel + i * panel_row;
-        double *to = out + i * out_row;
-        const double rounder = gs_slice_rounder(dot(cols, row, row));
-        const vd coarse = vd_splat(rounder), fine = vd_splat(rounder * ratio);
-        /* Slice by slice, because a slice's last vector runs over into the next slice. */
-        for (int s = 0; s < slices; s++)
-            for (int j = 0; j < cols; j += vd_lanes) {
-                const vd x = vd_load(row + j), top = (x + coarse) - coarse, rest = x - top;
-                const vd middle = (rest + fine) - fine;
-                vd_store(to + s * cols + j,
-                         s == 0 ? top : slices == 2 ? rest : s == 1 ? middle : rest - middle);
-            }
-    }
+    if (slices == 2)
+        slice_rows(rows, cols, 2, panel, panel_row, out, out_row);
+    else
+        slice_rows(rows, cols, 3, panel, panel_row, out, out_row);
 }

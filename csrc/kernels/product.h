@@ -40,13 +40,26 @@ INLINE void NAME(product_tile)(const gs_gemm *job, gs_prefetch *next, int i, con
 
     REAL *c = (REAL *)job->c + i * c_row;
     const int last = job->cols - (vectors - 1) * V(lanes);
+    const bool ragged = last < V(lanes);
     if (job->accumulate) EACH_REGISTER {
         const REAL *at = c + r * c_row + v * V(lanes);
-        sum[r][v] += v < vectors - 1 || last == V(lanes) ? V(load)(at) : V(load_part)(at, last);
+        sum[r][v] += v < vectors - 1 || !ragged ? V(load)(at) : V(load_part)(at, last);
+    }
+    if (sizeof(REAL) == sizeof(double) && job->narrow) {
+        const ptrdiff_t narrow_row = job->narrow_row;
+        float *narrow = job->narrow + i * narrow_row;
+        EACH_REGISTER {
+            float *at = narrow + r * narrow_row + v * vd_lanes;
+            if (v < vectors - 1 || !ragged)
+                vd_narrow(at, (vd)sum[r][v]);
+            else
+                vd_narrow_part(at, (vd)sum[r][v], last);
+        }
+        return;
     }
     EACH_REGISTER {
         REAL *at = c + r * c_row + v * V(lanes);
-        if (v < vectors - 1 || last == V(lanes))
+        if (v < vectors - 1 || !ragged)
             V(store)(at, sum[r][v]);
         else
             V(store_part)(at, sum[r][v], last);
@@ -78,6 +91,7 @@ static void NAME(product)(const gs_gemm *job, gs_prefetch *next) {
             strip.a = (const REAL *)job->a + k * job->a_col;
             strip.w = (const REAL *)job->w + k * job->w_row + j;
             strip.c = (REAL *)job->c + j;
+            strip.narrow = job->narrow && k + PRODUCT_DEPTH >= job->depth ? job->narrow + j : NULL;
             strip.accumulate = job->accumulate || k > 0;
             if (vectors == PRODUCT_VECTORS)
                 NAME(product_strip)(&strip, next, PRODUCT_VECTORS);

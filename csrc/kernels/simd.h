@@ -14,7 +14,11 @@
 #else
 #define UNROLL _Pragma("GCC unroll 16")
 #endif
+#define UNROLL_BY_2 _Pragma("GCC unroll 2")
 #define UNROLL_BY_4 _Pragma("GCC unroll 4")
+/* Of a tile that is `height` rows by `vectors` vectors. */
+#define EACH_REGISTER \
+    UNROLL for (int r = 0; r < height; r++) UNROLL for (int v = 0; v < vectors; v++)
 
 #include SIMD_HEADER
 

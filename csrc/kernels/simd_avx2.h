@@ -25,10 +25,33 @@ INLINE vd vd_load_part(const double *p, int count) {
     return _mm256_maskload_pd(p, first(2 * count));
 }
 INLINE vf vf_load_part(const float *p, int count) { return _mm256_maskload_ps(p, first(count)); }
-INLINE void vd_store_part(double *p, vd x, int count) {
-    _mm256_maskstore_pd(p, first(2 * count), x);
+
+/* In pieces, because AMD's cores take a dozen cycles over a masked store. */
+INLINE void store_floats(float *p, __m128 x, int count) {
+    if (count == 4) {
+        _mm_storeu_ps(p, x);
+        return;
+    }
+    if (count & 2) _mm_storeu_si64(p, _mm_castps_si128(x));
+    if (count & 1) _mm_store_ss(p + count - 1, count & 2 ? _mm_movehl_ps(x, x) : x);
 }
-INLINE void vf_store_part(float *p, vf x, int count) { _mm256_maskstore_ps(p, first(count), x); }
+INLINE void vf_store_part(float *p, vf x, int count) {
+    if (count > 4) {
+        _mm_storeu_ps(p, _mm256_castps256_ps128(x));
+        store_floats(p + 4, _mm256_extractf128_ps(x, 1), count - 4);
+    } else {
+        store_floats(p, _mm256_castps256_ps128(x), count);
+    }
+}
+INLINE void vd_store_part(double *p, vd x, int count) {
+    if (count == 1) {
+        *p = x[0];
+        return;
+    }
+    _mm_storeu_pd(p, _mm256_castpd256_pd128(x));
+    if (count == 3) p[2] = x[2];
+    if (count == 4) _mm_storeu_pd(p + 2, _mm256_extractf128_pd(x, 1));
+}
 
 INLINE vd vd_widen(const float *p) { return _mm256_cvtps_pd(_mm_loadu_ps(p)); }
 INLINE vd vd_widen_part(const float *p, int count) {
@@ -36,7 +59,7 @@ INLINE vd vd_widen_part(const float *p, int count) {
 }
 INLINE void vd_narrow(float *p, vd x) { _mm_storeu_ps(p, _mm256_cvtpd_ps(x)); }
 INLINE void vd_narrow_part(float *p, vd x, int count) {
-    _mm_maskstore_ps(p, _mm256_castsi256_si128(first(count)), _mm256_cvtpd_ps(x));
+    store_floats(p, _mm256_cvtpd_ps(x), count);
 }
 
 INLINE void vd_transpose(vd x[4]) {

@@ -5,6 +5,8 @@
 #include <string.h>
 
 #include "passes/panel.h"
+#include "passes/precise_sum.h"
+#include "passes/slices.h"
 #include "passes/summary.h"
 #include "policy.h"
 #include "runtime/context.h"
@@ -22,10 +24,18 @@ typedef struct {
     gs_summary *summary;
     int64_t first, count;
     bool adjusted; /* some scale is not 1, or some shift not 0 */
-    double *scale, *shift, *norms, *largest, *sums;
+    double *scale, *shift, *zeros, *largest, *sums;
     double *panel;
     double *pending; /* float64 sums that have not yet joined the summary */
 } block;
+
+static gs_syrk panel_shape(const gs_gram_plan *plan) {
+    return (gs_syrk){.rows = plan->height,
+                     .lead = plan->lead,
+                     .width = plan->width,
+                     .panel_row = plan->ld,
+                     .run = plan->rows->type.single ? SINGLE_RUN : DOUBLE_RUN};
+}
 
 gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_rows *rows,
                           gs_precision precision) {
@@ -43,10 +53,11 @@ gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_r
     if (plan.height > rows->a.rows) plan.height = (int)rows->a.rows;
     const double madds = plan.height * (plan.width - plan.lead / 2.0) * plan.lead;
     plan.lookahead = gs_plan_lookahead(arena, &rows->a, NULL, plan.height, madds);
-    const ptrdiff_t pending = precision == GS_DOUBLE ? gs_round_up(plan.width, GS_PAD) *
-                                                           (gs_round_up(plan.lead, GS_PAD) | GS_PAD)
-                                                     : 0;
+    const gs_syrk shape = panel_shape(&plan);
+    const ptrdiff_t pending =
+        gs_round_up(plan.width, GS_PAD) * (gs_round_up(plan.lead, GS_PAD) | GS_PAD);
     plan.scratch_bytes = (size_t)((ROW_VECTORS + plan.height) * plan.ld + pending) * sizeof(double);
+    if (precision == GS_DOUBLE_DOUBLE) plan.scratch_bytes += gs_precise_sum_bytes(&shape);
     return plan;
 }
 
@@ -73,16 +84,16 @@ static int pack_sample(const block *self, bool adjusted) {
 
 static gs_status note_largest(const block *self, int rows) {
     double poison = 0;
-    for (int j = 0; j < self->plan->width; j++) self->norms[j] = 0;
+    for (int j = 0; j < self->plan->width; j++) self->zeros[j] = 0;
     for (int i = 0; i < rows; i++) {
         const double *restrict row = self->panel + i * self->plan->ld;
-        double *restrict largest = self->largest, *restrict zeros = self->norms;
+        double *restrict largest = self->largest, *restrict zeros = self->zeros;
         for (int j = 0, width = self->plan->width; j < width; j++) {
             largest[j] = fabs(row[j]) > largest[j] ? fabs(row[j]) : largest[j];
             zeros[j] += row[j] * 0; /* NaN for NaN and for infinity */
         }
     }
-    for (int j = 0; j < self->plan->width; j++) poison += self->norms[j];
+    for (int j = 0; j < self->plan->width; j++) poison += self->zeros[j];
     return isnan(poison) ? GS_NOT_FINITE : GS_OK;
 }
 
@@ -96,15 +107,22 @@ static void choose_scales(block *self) {
     }
 }
 
-/* The sample's mean, taken about its first row so that a constant column gets its exact value. */
+/* The sample's mean, taken about its first row so that a constant column gets its exact value.
+   Bits far below the column's spread are dropped, so that short numbers stay short. */
 static void choose_shift(const block *self) {
     if (!self->summary->centered) return;
     const int count = pack_sample(self, true);
     const double *panel = self->panel;
     for (int j = 0; j < self->plan->width; j++) {
-        double sum = 0;
-        for (int i = 1; i < count; i++) sum += panel[i * self->plan->ld + j] - panel[j];
-        self->shift[j] = panel[j] + sum / count;
+        double sum = 0, spread = 0;
+        for (int i = 1; i < count; i++) {
+            const double gap = panel[i * self->plan->ld + j] - panel[j];
+            sum += gap;
+            spread += fabs(gap);
+        }
+        const double mean = panel[j] + sum / count;
+        const double step = gs_power_above_root(spread * spread) * 0x1p-16;
+        self->shift[j] = spread > 0 ? rint(mean / step) * step : mean;
     }
 }
 
@@ -122,27 +140,12 @@ static void settle(const block *self) {
     memset(self->sums, 0, (size_t)self->plan->ld * sizeof(double));
 }
 
-static void add_panel(const block *self, int rows, gs_prefetch *next) {
+/* What a panel adds beside the Gram matrix: the sums of its columns, or the squares of b's. */
+static void add_margins(const block *self, int rows) {
     const gs_gram_plan *plan = self->plan;
     const gs_kernels *kernels = plan->kernels;
     gs_summary *summary = self->summary;
     const bool exact = plan->precision == GS_DOUBLE_DOUBLE;
-    const gs_syrk job = {.rows = rows,
-                         .lead = plan->lead,
-                         .width = plan->width,
-                         .panel = self->panel,
-                         .panel_row = plan->ld,
-                         .g_row = summary->ld,
-                         .hi = exact ? summary->hi : self->pending,
-                         .lo = summary->lo,
-                         .run = summary->type.single ? SINGLE_RUN : DOUBLE_RUN,
-                         .norms = self->norms};
-    if (exact) {
-        memset(self->norms, 0, (size_t)plan->ld * sizeof(double));
-        kernels->add_columns(rows, plan->width, self->panel, plan->ld, true, self->norms, NULL);
-        for (int j = 0; j < plan->width; j++) self->norms[j] = sqrt(self->norms[j]);
-    }
-    (exact ? kernels->gram_dd : kernels->gram)(&job, next);
     if (summary->centered)
         kernels->add_columns(rows, plan->width, self->panel, plan->ld, false,
                              exact ? summary->hi + summary->means : self->sums,
@@ -158,26 +161,42 @@ static void add_panel(const block *self, int rows, gs_prefetch *next) {
 /* Leaves the Gram matrix of the shifted rows in the summary, and their sums in its means. */
 static gs_status sum_rows(const block *self) {
     const gs_gram_plan *plan = self->plan;
-    const int between_settles = self->summary->type.single ? SINGLE_SETTLE : DOUBLE_SETTLE;
+    gs_summary *summary = self->summary;
+    const bool exact = plan->precision == GS_DOUBLE_DOUBLE;
+    const int between_settles = summary->type.single ? SINGLE_SETTLE : DOUBLE_SETTLE;
+    gs_syrk job = panel_shape(plan);
+    job.panel = self->panel;
+    job.hi = exact ? summary->hi : self->pending;
+    job.lo = summary->lo;
+    job.rounded = self->pending;
+    job.g_row = summary->ld;
+    gs_precise_sum precise = {0};
+    if (exact)
+        precise = gs_start_precise_sum(plan->kernels, &job, self->pending + summary->squares);
+
     for (int64_t done = 0, unsettled = 0; done < self->count;) {
-        const int rows = panel_rows(self, done);
-        pack(self, self->first + done, rows, 1, self->adjusted);
-        done += rows;
+        job.rows = panel_rows(self, done);
+        pack(self, self->first + done, job.rows, 1, self->adjusted);
+        done += job.rows;
+        add_margins(self, job.rows);
         gs_prefetch next = gs_look_ahead(&plan->lookahead, self->first + done);
-        add_panel(self, rows, &next);
-        unsettled += rows;
+        if (exact)
+            gs_add_precisely(&precise, self->panel, job.rows, &next);
+        else
+            plan->kernels->gram(&job, &next);
+        unsettled += job.rows;
         if (unsettled < between_settles && done < self->count) continue;
         unsettled = 0;
-        if (plan->precision == GS_DOUBLE) settle(self);
+        if (!exact) settle(self);
         if (gs_should_stop(self->worker)) return GS_INTERRUPTED;
     }
+    if (exact) gs_finish_precise_sum(&precise);
     return GS_OK;
 }
 
 static gs_status sum_again(const block *self) {
     memset(self->summary->hi, 0, 2 * (size_t)self->summary->size * sizeof(double));
-    if (self->plan->precision == GS_DOUBLE)
-        memset(self->pending, 0, (size_t)self->summary->squares * sizeof(double));
+    memset(self->pending, 0, (size_t)self->summary->squares * sizeof(double));
     return sum_rows(self);
 }
 
@@ -245,7 +264,7 @@ gs_status gs_gram_block(const gs_gram_plan *plan, int64_t first, int64_t count, 
                   .count = count,
                   .scale = scratch,
                   .shift = scratch + ld,
-                  .norms = scratch + 2 * ld,
+                  .zeros = scratch + 2 * ld,
                   .largest = scratch + 3 * ld,
                   .sums = scratch + 4 * ld,
                   .panel = scratch + ROW_VECTORS * ld,

@@ -14,9 +14,8 @@
 
 enum {
     PANEL_BYTES = 12 * 1024,
-    /* Threads that first touch the same 2 MB page of a fresh output would queue for it. */
-    TASK_BYTES = 4 << 20,
-    MIN_TASKS = 8,
+    /* About 20 microseconds: threads then finish together, and seldom meet at the queue. */
+    TASK_MADDS = 400000,
 };
 
 typedef enum { IN_PLACE, COPIED_BY_COLUMNS, PACKED } route;
@@ -28,7 +27,7 @@ typedef struct {
     gs_operand operand;
     gs_lookahead lookahead;
     route input;
-    bool direct_output;
+    bool direct_output, narrowed_output; /* the kernel writes out, as it is or rounding */
     int height, size;
     int64_t task_rows;
     ptrdiff_t wide_ld, left_ld, left_at, result_at; /* the last two in bytes of scratch */
@@ -75,7 +74,8 @@ static void multiply_panel(const pass *self, int64_t first, int count, char *scr
                    .cols = self->product->k,
                    .w_row = operand->ld,
                    .c = self->direct_output ? out.data : scratch + self->result_at,
-                   .c_row = self->direct_output ? out.row_stride / self->size : operand->ld};
+                   .c_row = self->direct_output ? out.row_stride / self->size : operand->ld,
+                   .narrow_row = out.row_stride / 4};
     fetch(self, &rows, scratch, &job);
     if (self->product->arithmetic == GS_SOLVE) {
         job.c = (void *)job.a; /* a packed panel, and so our own */
@@ -88,10 +88,11 @@ static void multiply_panel(const pass *self, int64_t first, int count, char *scr
             job.w = operand->w[s];
             job.depth = (s + 1) * self->product->n;
             job.accumulate = s > 0;
+            if (self->narrowed_output && s == operand->stages - 1) job.narrow = (float *)out.data;
             (single ? self->kernels->product_f32 : self->kernels->product_f64)(&job, &next);
         }
     }
-    if (self->direct_output) return;
+    if (self->direct_output || self->narrowed_output) return;
     const gs_matrix result = gs_view(job.c, operand->element, count, job.cols, job.c_row);
     gs_unpack(self->kernels, &result, &out);
 }
@@ -100,12 +101,9 @@ static gs_status multiply_task(void *job, int64_t index, gs_worker *worker) {
     const pass *self = job;
     const int64_t limit = (index + 1) * self->task_rows;
     const int64_t end = limit < self->a->rows ? limit : self->a->rows;
-    const bool slow_panels = self->product->n > 256;
-    for (int64_t first = index * self->task_rows; first < end; first += self->height) {
+    for (int64_t first = index * self->task_rows; first < end; first += self->height)
         multiply_panel(self, first, end - first < self->height ? (int)(end - first) : self->height,
                        worker->scratch);
-        if (slow_panels && gs_should_stop(worker)) break;
-    }
     return GS_OK;
 }
 
@@ -120,6 +118,8 @@ static void choose_route(pass *self) {
     self->direct_output = gs_is_by_rows(self->out, element) &&
                           self->product->arithmetic != GS_SOLVE &&
                           !(overwriting && self->input == IN_PLACE);
+    self->narrowed_output =
+        element == GS_FLOAT64 && gs_is_by_rows(self->out, GS_FLOAT32) && self->input != IN_PLACE;
 }
 
 /* Returns the bytes of scratch that a thread needs. */
@@ -129,9 +129,6 @@ static size_t choose_sizes(pass *self) {
     const ptrdiff_t least = n > 128 ? 144 : 96;
     self->height = (int)gs_round_up(fitting < least ? least : fitting, GS_ROW_MULTIPLE);
     if (self->height > m) self->height = (int)m;
-    const ptrdiff_t full_task = TASK_BYTES / ((n + GS_PAD) * (self->product->type.single ? 4 : 8));
-    self->task_rows =
-        gs_round_up((m / MIN_TASKS < full_task ? m / MIN_TASKS : full_task) + 1, self->height);
 
     const bool by_columns = self->input == COPIED_BY_COLUMNS;
     self->wide_ld = gs_panel_stride(n, sizeof(double));
@@ -172,11 +169,12 @@ gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_m
     const double row_madds =
         (double)products * product->n * (double)gs_round_up(product->k, GS_LINE / self.size);
     self.lookahead = gs_plan_lookahead(&arena, a, out, self.height, row_madds * self.height);
+    self.task_rows = gs_round_up((ptrdiff_t)(TASK_MADDS / row_madds) + 1, self.height);
     const gs_status status =
         arena.failed ? GS_NO_MEMORY
-                     : gs_run_tasks(context, (a->rows + self.task_rows - 1) / self.task_rows,
-                                    (double)a->rows * row_madds * self.size / 8, scratch_bytes,
-                                    multiply_task, &self);
+                     : gs_run_tasks_apart(context, (a->rows + self.task_rows - 1) / self.task_rows,
+                                          (double)a->rows * row_madds * self.size / 8,
+                                          scratch_bytes, multiply_task, &self);
     if (!status) write_head(product, first_row, out);
     gs_release(&arena);
     return status;

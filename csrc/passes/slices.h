@@ -15,15 +15,19 @@
 #include <stdint.h>
 #include <string.h>
 
+/* The least power of two above the square root, found by halving the biased exponent. */
+static inline double gs_power_above_root(double square) {
+    uint64_t bits;
+    memcpy(&bits, &square, sizeof bits);
+    bits = (((bits >> 52) + 1025) / 2) << 52;
+    double power;
+    memcpy(&power, &bits, sizeof bits);
+    return power;
+}
+
 /* (x + rounder) - rounder puts x on the first grid of a vector with this squared norm. */
 static inline double gs_slice_rounder(double squared_norm) {
-    uint64_t bits;
-    memcpy(&bits, &squared_norm, sizeof bits);
-    /* Halving the biased exponent gives a power of two above the norm, with no square root. */
-    bits = (((bits >> 52) + 1025) / 2) << 52;
-    double above_norm;
-    memcpy(&above_norm, &bits, sizeof bits);
-    return above_norm * 0x1.8p26;
+    return gs_power_above_root(squared_norm) * 0x1.8p26;
 }
 
 /* The second grid over the first. What the first slice leaves has a norm of up to sqrt(n) / 2

@@ -47,11 +47,15 @@ static void blas_product(bool single, const gs_gemm *job, gs_prefetch *next) {
     const ptrdiff_t lda = transposed ? job->a_col : job->a_row;
     /* BLAS takes only 32-bit strides that step forward by at least a row. */
     if (lda < (transposed ? job->rows : job->depth) || lda > INT32_MAX / job->rows ||
-        job->c_row < job->cols || job->c_row > INT32_MAX / job->rows)
+        job->c_row < job->cols || job->c_row > INT32_MAX / job->rows) {
         (single ? available[0]->product_f32 : available[0]->product_f64)(job, next);
-    else
-        blas->gemm(single, job->rows, job->depth, job->cols, job->a, (int)lda, transposed, job->w,
-                   (int)job->w_row, job->c, (int)job->c_row, job->accumulate);
+        return;
+    }
+    blas->gemm(single, job->rows, job->depth, job->cols, job->a, (int)lda, transposed, job->w,
+               (int)job->w_row, job->c, (int)job->c_row, job->accumulate);
+    if (job->narrow)
+        available[0]->narrow(job->rows, job->cols, job->c, job->c_row, job->narrow,
+                             job->narrow_row);
 }
 
 static void blas_f32(const gs_gemm *job, gs_prefetch *next) { blas_product(true, job, next); }

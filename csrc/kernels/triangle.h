@@ -1,0 +1,43 @@
+/* How the Gram kernels cover a triangle. A register tile has `height` rows of g and `vectors`
+ * vectors of columns:
+ *
+ *        j ->
+ *     i  # . . . . .     Strips of tiles run down from the diagonal, so that a strip's columns
+ *     |  # # . . . .     of the panel stay in the first-level cache. Tiles on the diagonal are
+ *     v  # # # . . .     narrower, and the last one may be half as high.
+ *        # # # @ . .
+ *        # # # @ @ . */
+
+/* The rows of g that are finished together. Their part of a panel fits the second-level cache. */
+enum { GRAM_BAND = 144 };
+
+typedef void tile_function(const gs_syrk *job, gs_prefetch *next, int i, int j);
+
+/* Each shape is a function of its own, so that it has all the registers to itself. */
+#define TILE_SHAPES(tile, height, vectors) \
+    static void tile##_full##vectors(const gs_syrk *job, gs_prefetch *next, int i, int j) { \
+        tile(job, next, i, j, height, vectors); \
+    } \
+    static void tile##_half##vectors(const gs_syrk *job, gs_prefetch *next, int i, int j) { \
+        tile(job, next, i, j, height / 2, vectors); \
+    }
+#define TILE_PAIR(tile, vectors) {tile##_full##vectors, tile##_half##vectors}
+
+/* `corner`, if any, does the first two tiles of a strip that starts with whole square ones. */
+INLINE void cover_triangle(const gs_syrk *job, gs_prefetch *next, tile_function *const tiles[][2],
+                           tile_function *corner, int height, int vectors) {
+    for (int band = 0; band < job->width; band += GRAM_BAND) {
+        const int end = smaller(band + GRAM_BAND, job->width);
+        for (int j = 0; j < smaller(end, job->lead); j += vectors * vd_lanes) {
+            int i = j < band ? band : j / height * height;
+            if (corner && i == j && smaller(end, job->lead) > j + height + height / 2) {
+                corner(job, next, i, j);
+                i += 2 * height;
+            }
+            for (; i < end; i += height) {
+                const int needed = (smaller(i + height, job->lead) - j + vd_lanes - 1) / vd_lanes;
+                tiles[smaller(needed, vectors) - 1][job->width - i <= height / 2](job, next, i, j);
+            }
+        }
+    }
+}
