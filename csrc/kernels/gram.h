@@ -21,6 +21,7 @@ INLINE void gram_tile(const gs_syrk *job, gs_prefetch *next, int i, int j, const
     const ptrdiff_t g_row = job->g_row, step = job->panel_row, to_left = i - j;
     const double *right = job->panel + j;
     double *g = job->hi + i * g_row + j;
+    EACH_GRAM_REGISTER if (v != 1) __builtin_prefetch(g + r * g_row + v * vd_lanes, 1);
     for (int first = 0; first < job->rows; first += job->run) {
         gram_registers sum;
         EACH_GRAM_REGISTER sum[r][v] = vd_splat(0);
@@ -43,7 +44,6 @@ TILE_SHAPES(gram_tile, GRAM_HEIGHT, 1)
 TILE_SHAPES(gram_tile, GRAM_HEIGHT, 2)
 TILE_SHAPES(gram_tile, GRAM_HEIGHT, 3)
 
-/* A strip's first two tiles in one. Alone, the first would wait for its own sums. */
 static void gram_corner(const gs_syrk *job, gs_prefetch *next, int i, int j) {
     (void)i;
     gram_tile(job, next, j, j, 2 * GRAM_HEIGHT, 2);

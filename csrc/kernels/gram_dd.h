@@ -8,7 +8,7 @@ enum {
     DD_CARRY_ROWS = 16,
 };
 
-typedef vd dd_registers[DD_HEIGHT][DD_VECTORS];
+typedef vd dd_registers[2 * DD_HEIGHT][DD_VECTORS];
 
 /* sum + errors += a b, exactly but for the rounding of `errors`. The sum starts at an offset
    that keeps it within a factor 2 of every later value, so that their differences are exact. */
@@ -26,7 +26,7 @@ INLINE void add_exact_product(vd *sum, vd *errors, vd a, vd b) {
 
 INLINE void dd_round(const double *right, ptrdiff_t to_left, dd_registers sum, dd_registers errors,
                      const int height, const int vectors) {
-    vd a[DD_HEIGHT];
+    vd a[2 * DD_HEIGHT];
     UNROLL for (int r = 0; r < height; r++) a[r] = vd_splat(right[to_left + r]);
     UNROLL for (int v = 0; v < vectors; v++) {
         const vd b = vd_load(right + v * vd_lanes);
@@ -72,8 +72,12 @@ TILE_SHAPES(dd_tile, DD_HEIGHT, 1)
 TILE_SHAPES(dd_tile, DD_HEIGHT, 2)
 TILE_SHAPES(dd_tile, DD_HEIGHT, 3)
 
+static void dd_corner(const gs_syrk *job, gs_prefetch *next, int i, int j) {
+    dd_tile(job, next, i, j, 2 * DD_HEIGHT, 1);
+}
+
 static void gram_dd(const gs_syrk *job, gs_prefetch *next) {
     static tile_function *const tiles[][2] = {TILE_PAIR(dd_tile, 1), TILE_PAIR(dd_tile, 2),
                                               TILE_PAIR(dd_tile, 3)};
-    cover_triangle(job, next, tiles, NULL, DD_HEIGHT, DD_VECTORS);
+    cover_triangle(job, next, tiles, 2 * DD_HEIGHT == vd_lanes ? dd_corner : NULL, DD_HEIGHT, DD_VECTORS);
 }

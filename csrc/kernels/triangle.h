@@ -23,7 +23,8 @@ typedef void tile_function(const gs_syrk *job, gs_prefetch *next, int i, int j);
     }
 #define TILE_PAIR(tile, vectors) {tile##_full##vectors, tile##_half##vectors}
 
-/* `corner`, if any, does the first two tiles of a strip that starts with whole square ones. */
+/* `corner`, if any, does a strip's first two tiles in one. Alone, such small tiles would wait for
+   their own sums. */
 INLINE void cover_triangle(const gs_syrk *job, gs_prefetch *next, tile_function *const tiles[][2],
                            tile_function *corner, int height, int vectors) {
     for (int band = 0; band < job->width; band += GRAM_BAND) {
