@@ -217,9 +217,10 @@ gs_status gs_two_sided_jacobi(gs_context *context, int n, double *g, double *val
 
 /* ---- Whole jobs ---- */
 
-/* All stages for a matrix in memory. `s` is 1 x k; `u` and `vh` may be NULL. */
+/* All stages for a matrix in memory. `s` is 1 x k; `u` and `vh` may be NULL. A new `u` holds
+   nothing of the user's, so it may be written before `a` is known to be good. */
 gs_status gs_svd(gs_context *context, const gs_matrix *a, gs_type type, const gs_matrix *u,
-                 const gs_matrix *s, const gs_matrix *vh, gs_info *info);
+                 bool u_is_new, const gs_matrix *s, const gs_matrix *vh, gs_info *info);
 /* Stage 3 for a whole matrix in memory, with the polish if the product asks for one. */
 gs_status gs_form_tall_factor(gs_context *context, const gs_product *product, const gs_matrix *a,
                               const gs_matrix *u, gs_info *info);

@@ -43,6 +43,7 @@ endforeach
 
 core_static = static_library(
   'core',
+  'factor/basis.c',
   'factor/cholesky.c',
   'factor/factor_lstsq.c',
   'factor/factor_qr.c',
@@ -55,6 +56,7 @@ core_static = static_library(
   'factor/polish.c',
   'factor/results.c',
   'factor/root.c',
+  'factor/row_growth.c',
   'factor/sample.c',
   'factor/signs.c',
   'factor/small.c',
@@ -70,6 +72,7 @@ core_static = static_library(
   'passes/prefetch.c',
   'passes/summary.c',
   'policy.c',
+  'preconditioned_svd.c',
   'runtime/context.c',
   'runtime/dispatch.c',
   'runtime/memory.c',

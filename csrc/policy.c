@@ -3,6 +3,8 @@
 #include <math.h>
 
 static const double U_H = 0x1p-53;
+/* A two-slice product's rounding errors, beside those of a float64 one. */
+static const double TWO_SLICE_GAIN = 0x1p-21;
 
 double gs_roundoff(gs_type type) { return type.single ? 0x1p-24 : U_H; }
 
@@ -34,11 +36,12 @@ static double gram_effect(const gs_summary *summary, gs_condition condition) {
     return summary->noise * condition.norm * condition.inverse * condition.inverse;
 }
 
+/* float32: rounding the answer takes one of the 2u. float64: two thirds of the 64u. That admits
+   cond(B) up to about 2e3, and about 2. */
+double gs_spare_error(gs_type type) { return (type.single ? 1 : 42) * gs_roundoff(type); }
+
 double gs_gram_strain(const gs_summary *summary, gs_condition condition) {
-    /* float32: rounding the answer takes one of the 2u. float64: two thirds of the 64u. That
-       admits cond(B) up to about 2e3, and about 2. */
-    return gram_effect(summary, condition) /
-           ((summary->type.single ? 1 : 42) * gs_roundoff(summary->type));
+    return gram_effect(summary, condition) / gs_spare_error(summary->type);
 }
 
 double gs_clear_direction(const gs_summary *summary) {
@@ -108,13 +111,18 @@ double gs_jacobi_tolerance(gs_type type, bool last) {
 static gs_arithmetic arithmetic_for(gs_type type, double loss, double limit) {
     if (loss <= limit) return GS_WORKING;
     if (type.single && loss * 0x1p-29 <= limit / 4) return GS_WIDE;
-    return loss * (type.single ? 0x1p-50 : 0x1p-21) <= limit ? GS_TWO_SLICES : GS_THREE_SLICES;
+    return loss * TWO_SLICE_GAIN * U_H / gs_roundoff(type) <= limit ? GS_TWO_SLICES
+                                                                    : GS_THREE_SLICES;
+}
+
+/* The loss of orthogonality when as few as n distinct rows carry the weight. Correlated columns
+   make for larger partial sums. */
+static double product_loss(int n, gs_condition condition, double growth) {
+    return sqrt(n * condition.norm) * growth;
 }
 
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, gs_condition condition, double growth) {
-    /* The loss of orthogonality when as few as n distinct rows carry the weight. Correlated
-       columns make for larger partial sums. */
-    return arithmetic_for(type, sqrt(n * condition.norm) * growth, 24 * allowance(n));
+    return arithmetic_for(type, product_loss(n, condition, growth), 24 * allowance(n));
 }
 
 /* Equal terms round alike, so their errors add up as n and not as its root. A column with random
@@ -132,6 +140,30 @@ gs_arithmetic gs_arithmetic_for_rows(gs_type type, double growth) {
 bool gs_needs_polish(const gs_summary *summary, gs_condition condition) {
     return gs_summary_precision(summary) == GS_DOUBLE_DOUBLE &&
            summary->noise * condition.inverse * condition.inverse > 4 * gs_roundoff(summary->type);
+}
+
+bool gs_scales_suit_basis(int bottom, int top) {
+    return top - bottom <= 50 && gs_scale_folds(bottom, false) && gs_scale_folds(top, false);
+}
+
+/* A rounding errs by 0.43 u in the root mean square, and by up to 0.58 u where all the sums are of
+   one size. Even among rows that point the worst way, only about one in 1e5 then errs by more than
+   these amounts, and the contract allows 64 u. */
+bool gs_rows_survive_basis(int n, double all, double one) {
+    return fmax(0.43 * (all + 3.5 * one), 0.58 * 4.2 * one) <= 60 * allowance(n);
+}
+
+double gs_basis_effect(const gs_summary *of_y, gs_condition y, double spread, gs_condition sample,
+                       double growth) {
+    /* Past this, rounding Y to the working type would take too much of the limit on U. */
+    if (y.inverse > 3) return INFINITY;
+    /* The whole matrix may be this much worse for T than the sample was. */
+    const double worse = y.norm * y.inverse * spread, inverse = worse * sample.inverse;
+    const double loss = worse * product_loss(of_y->lead, sample, growth);
+    /* A float64 Y is rounded before its Gram matrix is formed, and a float32 one after. */
+    const double product = of_y->type.single ? loss : loss * TWO_SLICE_GAIN + 2 * y.inverse;
+    /* The last term keeps A's own summary from needing a polish. */
+    return gram_effect(of_y, y) + product * U_H + 16 * DOUBLE_DOUBLE_NOISE * inverse * inverse;
 }
 
 static double gram_bound(const gs_summary *summary, gs_condition condition) {

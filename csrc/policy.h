@@ -49,7 +49,9 @@ bool gs_scale_folds(int exponent, bool single);
 
 /* ---- Verdicts ---- */
 
-/* The Gram matrix's effect on the results, over what the contract can spare: enough if <= 1. */
+/* The error in U^T U that the contract can spare for the Gram matrix. */
+double gs_spare_error(gs_type type);
+/* The Gram matrix's effect on the results, over that: enough if <= 1. */
 double gs_gram_strain(const gs_summary *summary, gs_condition condition);
 /* A direction in B below this makes the strain exceed 1. */
 double gs_clear_direction(const gs_summary *summary);
@@ -86,6 +88,25 @@ double gs_flat_column_factor(int n, double spread);
 /* `growth` is the largest norm of a column of W S, which is 1 unless columns are dependent. */
 gs_arithmetic gs_arithmetic_for_rows(gs_type type, double growth);
 bool gs_needs_polish(const gs_summary *summary, gs_condition condition);
+
+/* ---- The preconditioned route, Y = A T ---- */
+
+/* A sample with a smaller direction is too ill-conditioned for either type's product. */
+static const double LEAST_BASIS_DIRECTION = 1e-8;
+/* The sample's rows give a column of Y a sum of squares of 1. Far more could overflow float32. */
+static const double MAX_BASIS_SQUARE = 0x1p32;
+/* A second sample differs from the first more than the whole matrix does. */
+static const double SECOND_SAMPLE_SLACK = 1.25;
+
+/* Whether columns with exponents in this range keep T, and the product that follows, clear of
+   underflow and overflow. */
+bool gs_scales_suit_basis(int bottom, int top);
+/* Whether U may be made from Y, given the two growths of factor/row_growth.h. */
+bool gs_rows_survive_basis(int n, double all, double one);
+/* The error in U^T U from making Y and its Gram matrix. `spread` is the ratio of Y's extreme
+   column norms; `sample` and `growth` are as gs_choose_arithmetic would take them for T. */
+double gs_basis_effect(const gs_summary *of_y, gs_condition y, double spread, gs_condition sample,
+                       double growth);
 
 /* ---- Bounds on the relative error of singular values ---- */
 

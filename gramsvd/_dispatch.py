@@ -53,10 +53,12 @@ def _svd_in_one_call(job: SvdJob, request: Request, a: Any, u: Any) -> Factors:
     """The commonest case, where a small matrix would spend longer in Python than in C."""
     dtype = working_type(a.dtype)
     s, vh = small = job.allocate(a.shape[0], a.shape[1], dtype)
+    u_is_new = u is not None and u.flags.owndata
     try:
-        return Factors(small, None, factor.whole_svd(a, dtype, u, s, vh, request.threads), u)
+        info = factor.whole_svd(a, dtype, u, u_is_new, s, vh, request.threads)
     except NotFinite:
         raise _member(request, a, None, ()).bad_entry(slice(0, len(a))).error() from None
+    return Factors(small, None, info, u)
 
 
 def _member(request: Request, a: Any, tall: Any, index: tuple[int, ...]) -> LocalRows:

@@ -39,7 +39,7 @@ cdef int svd(c.gs_matrix a, c.gs_matrix u, c.gs_matrix s, c.gs_matrix vh, int th
         return BAD_ARGUMENT
     cdef c.gs_status status = c.gs_context_init(&context, threads)
     if status == c.GS_OK:
-        status = c.gs_svd(&context, &a, type_of(&a), optional(&u), &s, optional(&vh), &found)
+        status = c.gs_svd(&context, &a, type_of(&a), optional(&u), False, &s, optional(&vh), &found)
     return report(status, &found, info)
 
 

@@ -269,5 +269,5 @@ def test_well_conditioned_input_does_not_pay_for_double_double(dtype, rng):
 
 
 def test_a_sample_spares_a_wasted_pass():
-    info = gramsvd.svd(testing.paper_matrix(50_000, 8, 1e6)).info
+    info = gramsvd.svd(testing.paper_matrix(50_000, 8, 1e6), k=7).info
     assert (info.gram_precision, info.passes) == ("double-double", 2)

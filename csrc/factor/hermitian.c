@@ -32,8 +32,10 @@ static void clip_range(gs_hermitian *out, double *factor) {
     for (int j = 0; j < out->n; j++)
         if (out->norm[j] > 0 && out->exponent[j] > out->top) out->top = out->exponent[j];
     if (out->top == INT_MIN) out->top = 0;
+    out->bottom = out->top;
     for (int j = 0; j < out->n; j++) {
         if (out->norm[j] > 0 && out->exponent[j] >= out->top - MAX_RANGE) {
+            if (out->exponent[j] < out->bottom) out->bottom = out->exponent[j];
             out->live++;
             continue;
         }

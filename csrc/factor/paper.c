@@ -11,8 +11,8 @@ gs_precision gs_paper_precision(gs_method method, gs_type type) {
 
 static gs_status full_root(gs_workspace *work, const gs_summary *summary, gs_root *root,
                            gs_info *info) {
-    const gs_status status =
-        gs_root_in_order(work, summary, gs_paper_rank_tolerance(summary), false, root, &info->rank);
+    const gs_status status = gs_root_in_order(
+        work, summary, GS_IN_ORDER, gs_paper_rank_tolerance(summary), false, root, &info->rank);
     if (status && status != GS_RANK_DEFICIENT) return status;
     for (int j = 0; j < (status ? info->rank : root->h.n); j++)
         if (root->h.norm[j] == 0) {

@@ -22,8 +22,8 @@ static gs_status estimate_norm(gs_workspace *work, const gs_small *a, const doub
     for (ptrdiff_t at = 0; at < width; at++) {
         const ptrdiff_t j = at < plane ? at : at - plane;
         if (j < a->cols && norm[j] > 0) weight[at] = divide ? 1 / norm[j] : norm[j];
-        noise = noise * 1664525u + 1013904223u;
-        next[at] = weight[at] > 0 ? (double)(noise >> 8) * 0x1p-23 - 1 : 0;
+        const double start = gs_next_noise(&noise);
+        next[at] = weight[at] > 0 ? start : 0;
     }
     /* Chance alone can miss a direction that involves few columns. The longest row cannot. */
     double longest = 0;
@@ -100,10 +100,10 @@ static gs_status prepare(gs_workspace *work, const gs_summary *summary, double t
     return GS_OK;
 }
 
-gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, double tolerance,
-                           bool plain, gs_root *root, int *dependent) {
+gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, gs_pivoting order,
+                           double tolerance, bool plain, gs_root *root, int *dependent) {
     GS_TRY(prepare(work, summary, tolerance, root));
-    return factor(work, root, GS_IN_ORDER, tolerance, plain, dependent);
+    return factor(work, root, order, tolerance, plain, dependent);
 }
 
 gs_status gs_find_root(gs_workspace *work, const gs_summary *summary, gs_pivoting wanted,

@@ -17,10 +17,9 @@ typedef struct {
     int count; /* min(m, n) */
 } gs_root;
 
-/* Factors in the columns' own order, or fails as gs_cholesky does, with the column in *dependent.
- */
-gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, double tolerance,
-                           bool plain, gs_root *root, int *dependent);
+/* Factors in the given order, or fails as gs_cholesky does, with the column in *dependent. */
+gs_status gs_root_in_order(gs_workspace *work, const gs_summary *summary, gs_pivoting order,
+                           double tolerance, bool plain, gs_root *root, int *dependent);
 /* Factors in the wanted order if that is safe, and by angle if not. Unless `final`, a float64
    summary that is not enough for the contract gives GS_NEEDS_PRECISION. */
 gs_status gs_find_root(gs_workspace *work, const gs_summary *summary, gs_pivoting wanted,

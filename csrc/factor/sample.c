@@ -9,9 +9,9 @@ static double strain(gs_context *context, const gs_rows *rows) {
     gs_summary *summary;
     gs_root root;
     int dependent;
-    const bool factored =
-        !gs_gram(context, rows, GS_DOUBLE, &summary) &&
-        !gs_root_in_order(&work, summary, gs_rank_tolerance(summary), true, &root, &dependent);
+    const bool factored = !gs_gram(context, rows, GS_DOUBLE, &summary) &&
+                          !gs_root_in_order(&work, summary, GS_IN_ORDER, gs_rank_tolerance(summary),
+                                            true, &root, &dependent);
     const double result = factored ? gs_gram_strain(summary, root.condition) : INFINITY;
     gs_summary_free(summary);
     gs_release(&work.arena);

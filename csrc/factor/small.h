@@ -43,6 +43,12 @@ static inline gs_status gs_finish(gs_workspace *work, gs_status status) {
     return status;
 }
 
+/* A fixed stream of numbers in [-1, 1), to start a power iteration from. */
+static inline double gs_next_noise(uint32_t *state) {
+    *state = *state * 1664525u + 1013904223u;
+    return (double)(*state >> 8) * 0x1p-23 - 1;
+}
+
 /* A matrix of zeros; follow with GS_CHECK_MEMORY. */
 gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts);
 

@@ -40,11 +40,8 @@ static gs_status make_unitary(gs_workspace *work, const gs_small *z, const gs_sm
 }
 
 static bool takes_head_start(const gs_root *root) {
-    int bottom = root->h.top;
-    for (int j = 0; j < root->h.n; j++)
-        if (root->h.exponent[j] < bottom) bottom = root->h.exponent[j];
     const double cond_a =
-        ldexp(root->condition.norm * root->condition.inverse, root->h.top - bottom);
+        ldexp(root->condition.norm * root->condition.inverse, root->h.top - root->h.bottom);
     return gs_takes_head_start(root->h.summary->type, root->x.rows, cond_a);
 }
 

@@ -47,7 +47,7 @@ static gs_status find_new_directions(gs_workspace *work, const gs_hermitian *h, 
     return gs_left_null_space(work, &top, directions);
 }
 
-static double growth_of(const gs_hermitian *h, const gs_small *w, int row) {
+double gs_growth_of(const gs_hermitian *h, const gs_small *w, int row) {
     const double norm = gs_row_norm(w, row, h->norm);
     double sum = 0;
     for (int j = 0; j < h->n; j++) sum += sqrt(gs_abs2(gs_at(w, row, j))) * h->norm[j];
@@ -81,7 +81,7 @@ gs_status gs_make_product(gs_workspace *work, const gs_root *root, const gs_smal
     for (int j = 0, used = 0; j < k; j++) {
         const int row = source ? source[j] : j < w->rows ? j : -1;
         if (row >= 0) {
-            growth = fmax(growth, growth_of(h, w, row));
+            growth = fmax(growth, gs_growth_of(h, w, row));
             for (int i = 0; i < h->n; i++) embed(product, i, j, gs_at(w, row, i), scale);
             continue;
         }

@@ -10,4 +10,7 @@
 gs_status gs_make_product(gs_workspace *work, const gs_root *root, const gs_small *w,
                           const int *source, int k, const gs_matrix *head, gs_product **out);
 
+/* How much a product with this row of w magnifies its own rounding errors. */
+double gs_growth_of(const gs_hermitian *h, const gs_small *w, int row);
+
 #endif

@@ -11,6 +11,7 @@
 #include "gram_dd.h"
 #include "gram_grid.h"
 #include "pack.h"
+#include "precondition.h"
 #include "rotate.h"
 
 #define REAL float
@@ -24,6 +25,7 @@
 const gs_kernels SET_SYMBOL = {
     .name = SET_NAME,
     .pack = pack,
+    .precondition = precondition,
     .narrow = narrow,
     .gram = gram,
     .gram_dd = gram_dd,

@@ -59,6 +59,23 @@ typedef struct {
     double *rounded; /* on a grid: zeros in the shape of hi, before and after */
 } gs_syrk;
 
+/* Y = A T, where A's columns are scaled and reordered first, and T is upper triangular. Y must be
+   right to the working precision, whatever cancels. For float32 a float64 product does that. For
+   float64, A is cut in two slices and T must be a first slice itself: see passes/slices.h. */
+typedef struct {
+    int n;
+    bool sliced;
+    double *scale;
+    int *place; /* the row of T that goes with each column of A */
+    double *t;
+} gs_preconditioner;
+
+/* T lies in strips of GS_PAD columns, each only as deep as the triangle, and padded with zeros. */
+static inline ptrdiff_t gs_triangle_index(ptrdiff_t row, ptrdiff_t col) {
+    const ptrdiff_t corner = col / GS_PAD * GS_PAD;
+    return corner * (corner + GS_PAD) / 2 + row * GS_PAD + col - corner;
+}
+
 /* y (+)= sign * sum over i < count of alpha[i alpha_step] x[i], in double-double. With no
    alpha_lo it is in float64, and the low words play no part. */
 typedef struct {
@@ -86,6 +103,10 @@ struct gs_kernels {
        or float64 block, which is contiguous along its rows or its columns. */
     void (*pack)(const gs_matrix *source, const double *scale, const double *shift, double *panel,
                  ptrdiff_t panel_row);
+    /* panel = Y, for a source as above, which may be the panel. Its rows are a multiple of
+       GS_ROW_MULTIPLE. `spare` is 2 GS_ROW_MULTIPLE padded rows, zero before the first call. */
+    void (*precondition)(const gs_preconditioner *job, const gs_matrix *source, double *panel,
+                         ptrdiff_t panel_row, double *spare, gs_prefetch *next);
     /* Rounds a panel into the user's rows. */
     void (*narrow)(int rows, int cols, const double *panel, ptrdiff_t panel_row, float *out,
                    ptrdiff_t out_row);

@@ -1,5 +1,7 @@
 /* Kernels that move data between the user's arrays and panels. */
 
+enum { STRIDE = 4 * vd_lanes };
+
 INLINE vd load_source(const char *p, bool single, int count) {
     if (count == vd_lanes) return single ? vd_widen((const float *)p) : vd_load((const double *)p);
     return single ? vd_widen_part((const float *)p, count) : vd_load_part((const double *)p, count);
@@ -17,7 +19,6 @@ INLINE void pack_vector(const char *row, bool single, int j, int count, const do
 
 INLINE void pack_rows(const gs_matrix source, bool single, const double *scale, const double *shift,
                       double *panel, ptrdiff_t panel_row) {
-    enum { STRIDE = 4 * vd_lanes };
     const int cols = (int)source.cols;
     const int strides = cols / STRIDE * STRIDE, whole = cols / vd_lanes * vd_lanes;
     const char *row = source.data;
@@ -84,7 +85,10 @@ static void narrow(int rows, int cols, const double *panel, ptrdiff_t panel_row,
     for (int i = 0; i < rows; i++) {
         const double *from = panel + i * panel_row;
         float *to = out + i * out_row;
-        for (int j = 0; j < whole; j += vd_lanes) vd_narrow(to + j, vd_load(from + j));
+        int j = 0;
+        for (; j + STRIDE <= cols; j += STRIDE) UNROLL for (int v = j; v < j + STRIDE; v += vd_lanes)
+            vd_narrow(to + v, vd_load(from + v));
+        for (; j < whole; j += vd_lanes) vd_narrow(to + j, vd_load(from + j));
         if (whole < cols) vd_narrow_part(to + whole, vd_load(from + whole), cols - whole);
     }
 }

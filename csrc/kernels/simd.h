@@ -7,6 +7,8 @@
 #include "kernels.h"
 
 #define INLINE static inline __attribute__((always_inline))
+/* For a loop that needs all the registers to itself. */
+#define APART static __attribute__((noinline))
 #if defined(GS_NO_UNROLL)
 #define UNROLL
 #elif defined(__clang__)

@@ -1,6 +1,8 @@
 /* The Gram pass. The rows are cut into blocks by the matrix's shape alone, and the blocks'
  * summaries are added in a fixed binary tree, so the bits do not depend on the threads. Whichever
  * thread reaches a node second adds the pair and climbs on: no lock, and few summaries alive. */
+#include "passes/gram.h"
+
 #include <math.h>
 
 #include "passes/gram_block.h"
@@ -66,6 +68,26 @@ static gs_status sum_block(void *job, int64_t block, gs_worker *worker) {
     return status;
 }
 
+static gs_status run(gs_context *context, gs_gram_plan plan, gs_summary **summary) {
+    gs_arena arena = {0};
+    plan.kernels = context->kernels;
+    gs_plan_gram(&arena, &plan);
+    pass self = {context, plan, count_blocks(&plan), NULL};
+    self.nodes = gs_take(&arena, (size_t)self.blocks, sizeof *self.nodes);
+    gs_status status = GS_NO_MEMORY;
+    if (!arena.failed) {
+        const double madds = (double)plan.rows->a.rows * (double)plan.ld * (plan.lead + 1) *
+                             (plan.precision == GS_DOUBLE && !plan.preconditioner ? 0.5 : 2);
+        status = gs_run_tasks(context, self.blocks, madds, plan.scratch_bytes, sum_block, &self);
+        if (status)
+            for (int64_t node = 0; node < self.blocks; node++) gs_summary_free(self.nodes[node]);
+        else
+            *summary = self.nodes[0];
+    }
+    gs_release(&arena);
+    return status;
+}
+
 gs_status gs_gram(gs_context *context, const gs_rows *rows, gs_precision precision,
                   gs_summary **summary) {
     *summary = NULL;
@@ -81,21 +103,14 @@ gs_status gs_gram(gs_context *context, const gs_rows *rows, gs_precision precisi
         return *summary ? GS_OK : GS_NO_MEMORY;
     }
 
-    gs_arena arena = {0};
-    pass self = {context, gs_plan_gram(&arena, context->kernels, rows, precision), 0, NULL};
-    self.blocks = count_blocks(&self.plan);
-    self.nodes = gs_take(&arena, (size_t)self.blocks, sizeof *self.nodes);
-    gs_status status = GS_NO_MEMORY;
-    if (!arena.failed) {
-        const double madds = (double)m * (double)self.plan.ld * (self.plan.lead + 1) *
-                             (precision == GS_DOUBLE ? 0.5 : 2);
-        status =
-            gs_run_tasks(context, self.blocks, madds, self.plan.scratch_bytes, sum_block, &self);
-        if (status)
-            for (int64_t node = 0; node < self.blocks; node++) gs_summary_free(self.nodes[node]);
-        else
-            *summary = self.nodes[0];
-    }
-    gs_release(&arena);
-    return status;
+    return run(context, (gs_gram_plan){.rows = rows, .precision = precision}, summary);
+}
+
+gs_status gs_gram_preconditioned(gs_context *context, const gs_rows *rows,
+                                 const gs_preconditioner *preconditioner, const gs_matrix *kept,
+                                 gs_summary **summary) {
+    *summary = NULL;
+    const gs_gram_plan plan = {
+        .rows = rows, .precision = GS_DOUBLE, .preconditioner = preconditioner, .kept = kept};
+    return run(context, plan, summary);
 }

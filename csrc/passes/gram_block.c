@@ -13,7 +13,7 @@
 
 enum {
     PANEL_BYTES = 24 * 1024, /* most of a first-level cache */
-    WIDE_PANEL_ROWS = 96,
+    WIDE_PANEL_ROWS = 4 * GS_ROW_MULTIPLE,
     SAMPLE_ROWS = 32,
     ROW_VECTORS = 5, /* the arrays in `block` that are one panel row long */
 };
@@ -27,6 +27,7 @@ typedef struct {
     double *scale, *shift, *zeros, *largest, *sums;
     double *panel;
     double *pending; /* float64 sums that have not yet joined the summary */
+    double *spare;   /* for the precise sum, or the preconditioner */
 } block;
 
 static gs_syrk panel_shape(const gs_gram_plan *plan) {
@@ -37,28 +38,34 @@ static gs_syrk panel_shape(const gs_gram_plan *plan) {
                      .run = plan->rows->type.single ? SINGLE_RUN : DOUBLE_RUN};
 }
 
-gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_rows *rows,
-                          gs_precision precision) {
-    gs_gram_plan plan = {.kernels = kernels, .rows = rows, .precision = precision};
-    plan.lead = (int)rows->a.cols * rows->type.parts;
-    plan.width = plan.lead + (int)rows->b.cols * rows->type.parts;
-    plan.ld = gs_panel_stride(plan.width, sizeof(double));
+static ptrdiff_t pending_size(const gs_gram_plan *plan) {
+    return gs_round_up(plan->width, GS_PAD) * (gs_round_up(plan->lead, GS_PAD) | GS_PAD);
+}
+
+void gs_plan_gram(gs_arena *arena, gs_gram_plan *plan) {
+    const gs_rows *rows = plan->rows;
+    const gs_preconditioner *preconditioner = plan->preconditioner;
+    plan->lead = (int)rows->a.cols * rows->type.parts;
+    plan->width = plan->lead + (int)rows->b.cols * rows->type.parts;
+    plan->ld = gs_panel_stride(plan->width, sizeof(double));
     /* A narrow panel fits the first-level cache. A wide one cannot, so it is made tall enough to
        repay each visit to the Gram matrix. */
-    const ptrdiff_t fitting = PANEL_BYTES / (plan.ld * 8) / 32 * 32;
-    plan.height = precision == GS_DOUBLE_DOUBLE ? DOUBLE_DOUBLE_RUN
-                  : fitting < 64                ? WIDE_PANEL_ROWS
-                  : fitting > SINGLE_RUN        ? SINGLE_RUN
-                                                : (int)fitting;
-    if (plan.height > rows->a.rows) plan.height = (int)rows->a.rows;
-    const double madds = plan.height * (plan.width - plan.lead / 2.0) * plan.lead;
-    plan.lookahead = gs_plan_lookahead(arena, &rows->a, NULL, plan.height, madds);
-    const gs_syrk shape = panel_shape(&plan);
-    const ptrdiff_t pending =
-        gs_round_up(plan.width, GS_PAD) * (gs_round_up(plan.lead, GS_PAD) | GS_PAD);
-    plan.scratch_bytes = (size_t)((ROW_VECTORS + plan.height) * plan.ld + pending) * sizeof(double);
-    if (precision == GS_DOUBLE_DOUBLE) plan.scratch_bytes += gs_precise_sum_bytes(&shape);
-    return plan;
+    const ptrdiff_t fitting = PANEL_BYTES / (plan->ld * 8) / 32 * 32;
+    plan->height = plan->precision == GS_DOUBLE_DOUBLE ? DOUBLE_DOUBLE_RUN
+                   : fitting < 64 || preconditioner    ? WIDE_PANEL_ROWS
+                   : fitting > SINGLE_RUN              ? SINGLE_RUN
+                                                       : (int)fitting;
+    if (plan->height > rows->a.rows && !preconditioner) plan->height = (int)rows->a.rows;
+    const int triangles = preconditioner ? 2 + preconditioner->sliced : 1;
+    const double row_madds = triangles * (plan->width - plan->lead / 2.0) * plan->lead;
+    plan->lookahead =
+        gs_plan_lookahead(arena, &rows->a, plan->kept, plan->height, plan->height * row_madds);
+    const gs_syrk shape = panel_shape(plan);
+    plan->scratch_bytes =
+        (size_t)((ROW_VECTORS + plan->height) * plan->ld + pending_size(plan)) * sizeof(double);
+    if (plan->precision == GS_DOUBLE_DOUBLE) plan->scratch_bytes += gs_precise_sum_bytes(&shape);
+    if (preconditioner)
+        plan->scratch_bytes += (size_t)(2 * GS_ROW_MULTIPLE * plan->ld) * sizeof(double);
 }
 
 static void pack(const block *self, int64_t first, int count, int64_t step, bool adjusted) {
@@ -69,6 +76,22 @@ static void pack(const block *self, int64_t first, int count, int64_t step, bool
         gs_pack(plan->kernels, &rows, plan->rows->type.parts, adjusted ? self->scale + at : NULL,
                 self->shift + at, self->panel + at, plan->ld);
     }
+}
+
+static void precondition(const block *self, int64_t first, int count, gs_prefetch *next) {
+    const gs_gram_plan *plan = self->plan;
+    const gs_matrix panel = gs_view(self->panel, GS_FLOAT64, count, plan->lead, plan->ld);
+    gs_matrix source = gs_take_rows(&plan->rows->a, first, count, 1);
+    if (count % GS_ROW_MULTIPLE || !gs_is_plain(&source, 1)) {
+        pack(self, first, count, 1, false);
+        source = panel;
+        source.rows = gs_round_up(count, GS_ROW_MULTIPLE);
+    }
+    plan->kernels->precondition(plan->preconditioner, &source, self->panel, plan->ld, self->spare,
+                                next);
+    if (!plan->kept) return;
+    const gs_matrix kept = gs_take_rows(plan->kept, first, count, 1);
+    gs_unpack(plan->kernels, &panel, &kept);
 }
 
 static int panel_rows(const block *self, int64_t done) {
@@ -171,15 +194,17 @@ static gs_status sum_rows(const block *self) {
     job.rounded = self->pending;
     job.g_row = summary->ld;
     gs_precise_sum precise = {0};
-    if (exact)
-        precise = gs_start_precise_sum(plan->kernels, &job, self->pending + summary->squares);
+    if (exact) precise = gs_start_precise_sum(plan->kernels, &job, self->spare);
 
     for (int64_t done = 0, unsettled = 0; done < self->count;) {
         job.rows = panel_rows(self, done);
-        pack(self, self->first + done, job.rows, 1, self->adjusted);
+        gs_prefetch next = gs_look_ahead(&plan->lookahead, self->first + done + job.rows);
+        if (plan->preconditioner)
+            precondition(self, self->first + done, job.rows, &next);
+        else
+            pack(self, self->first + done, job.rows, 1, self->adjusted);
         done += job.rows;
         add_margins(self, job.rows);
-        gs_prefetch next = gs_look_ahead(&plan->lookahead, self->first + done);
         if (exact)
             gs_add_precisely(&precise, self->panel, job.rows, &next);
         else
@@ -269,10 +294,12 @@ gs_status gs_gram_block(const gs_gram_plan *plan, int64_t first, int64_t count, 
                   .sums = scratch + 4 * ld,
                   .panel = scratch + ROW_VECTORS * ld,
                   .pending = scratch + (ROW_VECTORS + plan->height) * ld};
+    self.spare = self.pending + pending_size(plan);
     memset(scratch, 0, (size_t)(ROW_VECTORS * ld) * sizeof(double));
     summary->rows = count;
     summary->noise = gs_gram_noise(plan->precision, summary->type);
 
+    if (plan->preconditioner) return sum_rows(&self); /* which has scaled the columns already */
     if (can_leave_range(plan->rows)) GS_TRY(note_largest(&self, pack_sample(&self, false)));
     choose_scales(&self);
     choose_shift(&self);

@@ -10,14 +10,16 @@ typedef struct {
     const gs_kernels *kernels;
     const gs_rows *rows;
     gs_precision precision;
+    const gs_preconditioner *preconditioner; /* if any, with where its rows are kept, if anywhere */
+    const gs_matrix *kept;
     int lead, width, height;
     ptrdiff_t ld;
     gs_lookahead lookahead;
     size_t scratch_bytes;
 } gs_gram_plan;
 
-gs_gram_plan gs_plan_gram(gs_arena *arena, const gs_kernels *kernels, const gs_rows *rows,
-                          gs_precision precision);
+/* Fills in all from `lead` on. */
+void gs_plan_gram(gs_arena *arena, gs_gram_plan *plan);
 /* Fills a new summary from rows [first, first + count). */
 gs_status gs_gram_block(const gs_gram_plan *plan, int64_t first, int64_t count, gs_worker *worker,
                         gs_summary *summary);

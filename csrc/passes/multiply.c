@@ -18,7 +18,7 @@ enum {
     TASK_MADDS = 400000,
 };
 
-typedef enum { IN_PLACE, COPIED_BY_COLUMNS, PACKED } route;
+typedef enum { IN_PLACE, COPIED_BY_ROWS, COPIED_BY_COLUMNS, PACKED } route;
 
 typedef struct {
     const gs_kernels *kernels;
@@ -44,6 +44,14 @@ static void fetch(const pass *self, const gs_matrix *rows, char *scratch, gs_gem
     if (self->input == IN_PLACE) {
         job->a = rows->data;
         job->a_row = rows->row_stride / self->size;
+    } else if (self->input == COPIED_BY_ROWS) {
+        const size_t bytes = (size_t)(n * self->size);
+        if (rows->row_stride == (ptrdiff_t)bytes)
+            memcpy(left, rows->data, (size_t)job->rows * bytes);
+        else
+            for (size_t i = 0; i < (size_t)job->rows; i++)
+                memcpy(left + i * bytes, rows->data + (ptrdiff_t)i * rows->row_stride, bytes);
+        job->a_row = n;
     } else if (self->input == COPIED_BY_COLUMNS) {
         job->a_row = 1;
         job->a_col = self->left_ld;
@@ -112,12 +120,11 @@ static void choose_route(pass *self) {
     const bool as_it_is = !self->operand.scale && self->a->parts == self->product->type.parts;
     const bool overwriting = self->a->data == self->out->data;
     self->input = !as_it_is                            ? PACKED
-                  : gs_is_by_rows(self->a, element)    ? IN_PLACE
+                  : gs_is_by_rows(self->a, element)    ? (overwriting ? COPIED_BY_ROWS : IN_PLACE)
                   : gs_is_by_columns(self->a, element) ? COPIED_BY_COLUMNS
                                                        : PACKED;
-    self->direct_output = gs_is_by_rows(self->out, element) &&
-                          self->product->arithmetic != GS_SOLVE &&
-                          !(overwriting && self->input == IN_PLACE);
+    self->direct_output =
+        gs_is_by_rows(self->out, element) && self->product->arithmetic != GS_SOLVE;
     self->narrowed_output =
         element == GS_FLOAT64 && gs_is_by_rows(self->out, GS_FLOAT32) && self->input != IN_PLACE;
 }
@@ -135,7 +142,7 @@ static size_t choose_sizes(pass *self) {
     self->left_ld =
         gs_panel_stride(by_columns ? self->height : n * self->operand.stages, self->size);
     self->left_at = self->input == PACKED ? self->height * self->wide_ld * 8 : 0;
-    const ptrdiff_t left_rows = by_columns ? n : self->input == PACKED ? self->height : 0;
+    const ptrdiff_t left_rows = by_columns ? n : self->input == IN_PLACE ? 0 : self->height;
     self->result_at = self->left_at + left_rows * self->left_ld * self->size;
     const ptrdiff_t result_rows = self->direct_output ? 0 : self->height;
     return (size_t)(self->result_at + result_rows * self->operand.ld * self->size + GS_LINE);
@@ -168,7 +175,8 @@ gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_m
     const int products = self.operand.stages * (self.operand.stages + 1) / 2;
     const double row_madds =
         (double)products * product->n * (double)gs_round_up(product->k, GS_LINE / self.size);
-    self.lookahead = gs_plan_lookahead(&arena, a, out, self.height, row_madds * self.height);
+    self.lookahead = gs_plan_lookahead(&arena, a, a->data == out->data ? NULL : out, self.height,
+                                       row_madds * self.height);
     self.task_rows = gs_round_up((ptrdiff_t)(TASK_MADDS / row_madds) + 1, self.height);
     const gs_status status =
         arena.failed ? GS_NO_MEMORY

@@ -40,6 +40,11 @@ bool gs_is_by_columns(const gs_matrix *a, gs_element element) {
     return is_native(a, element) && a->parts == 1 && a->row_stride == gs_element_size(element);
 }
 
+bool gs_is_plain(const gs_matrix *a, int parts) {
+    const gs_element element = a->element == GS_FLOAT32 ? GS_FLOAT32 : GS_FLOAT64;
+    return parts == a->parts && (gs_is_by_rows(a, element) || gs_is_by_columns(a, element));
+}
+
 ptrdiff_t gs_panel_stride(ptrdiff_t cols, int size) {
     const ptrdiff_t lines = gs_round_up((cols + GS_PAD - 1) * size, GS_LINE) / GS_LINE;
     return (lines | 1) * GS_LINE / size;
@@ -122,15 +127,14 @@ static void pack_scalars(const gs_matrix *a, int parts, double *panel, ptrdiff_t
 void gs_pack(const gs_kernels *kernels, const gs_matrix *a, int parts, const double *scale,
              const double *shift, double *panel, ptrdiff_t ld) {
     if (!a->cols) return;
-    const gs_element element = a->element == GS_FLOAT32 ? GS_FLOAT32 : GS_FLOAT64;
     gs_matrix source = *a;
-    if (parts == a->parts && gs_is_by_rows(a, element)) {
-        source.cols *= parts;
-        source.col_stride = gs_element_size(element);
-    } else if (parts != 1 || !gs_is_by_columns(a, element)) {
+    if (!gs_is_plain(a, parts)) {
         pack_scalars(a, parts, panel, ld);
         if (!scale) return;
         source = gs_view(panel, GS_FLOAT64, a->rows, a->cols * parts, ld);
+    } else if (gs_is_by_rows(a, a->element)) {
+        source.cols *= parts;
+        source.col_stride = gs_element_size(a->element);
     }
     kernels->pack(&source, scale, shift, panel, ld);
 }

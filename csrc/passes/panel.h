@@ -16,6 +16,9 @@ gs_matrix gs_view(void *data, gs_element element, int64_t rows, int64_t cols, pt
 bool gs_is_by_rows(const gs_matrix *a, gs_element element);
 bool gs_is_by_columns(const gs_matrix *a, gs_element element);
 
+/* Whether a kernel can read the matrix where it lies, as `parts` columns for each of its own. */
+bool gs_is_plain(const gs_matrix *a, int parts);
+
 /* A panel's row stride: room for a vector to overrun, and an odd number of cache lines, so that
    a column does not fall into a few cache sets. */
 ptrdiff_t gs_panel_stride(ptrdiff_t cols, int size);

@@ -10,6 +10,13 @@ double gs_now(void) {
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
+gs_status gs_timed(gs_status status, double *mark, double *seconds) {
+    const double now = gs_now();
+    *seconds += now - *mark;
+    *mark = now;
+    return status;
+}
+
 gs_status gs_context_init(gs_context *context, int threads) {
     if (threads < 0) return GS_BAD_ARGUMENT;
     *context = (gs_context){.kernels = gs_chosen_kernels(),

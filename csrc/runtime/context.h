@@ -11,6 +11,8 @@
     } while (0)
 
 double gs_now(void);
+/* Adds the time since *mark to *seconds, moves the mark, and passes the status on. */
+gs_status gs_timed(gs_status status, double *mark, double *seconds);
 bool gs_interrupted(gs_context *context);
 int gs_context_threads(gs_context *context);
 

@@ -115,6 +115,6 @@ cdef extern from "gramsvd.h" nogil:
                           gs_info *)
     gs_status gs_two_sided_jacobi(gs_context *, int, double *, double *, double *)
 
-    gs_status gs_svd(gs_context *, const gs_matrix *, gs_type, const gs_matrix *,
+    gs_status gs_svd(gs_context *, const gs_matrix *, gs_type, const gs_matrix *, flag,
                      const gs_matrix *, const gs_matrix *, gs_info *)
     void gs_fix_signs(const gs_matrix *, const gs_matrix *)

@@ -7,7 +7,13 @@ from gramsvd._types import Array, DType
 METHODS: dict[str, int]
 
 def whole_svd(
-    a: Array, dtype: DType, u: Array | None, s: Array, vh: Array | None, threads: int | None
+    a: Array,
+    dtype: DType,
+    u: Array | None,
+    u_is_new: bool,
+    s: Array,
+    vh: Array | None,
+    threads: int | None,
 ) -> Info: ...
 def svd(
     summary: Summary,

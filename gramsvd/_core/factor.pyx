@@ -47,13 +47,13 @@ cdef class Call:
                 Info(info.rank, info.cond, info.error_bound, precision, info.passes, seconds))
 
 
-def whole_svd(a, cnp.dtype dtype not None, u, s, vh, threads):
+def whole_svd(a, cnp.dtype dtype not None, u, bint u_is_new, s, vh, threads):
     """All three stages, for a matrix in memory."""
     cdef Call call = Call(threads, a, u, s, vh)
     cdef c.gs_type kind = to_type(dtype)
     with nogil:
-        call.status = c.gs_svd(&call.context, call.arrays[0], kind, call.arrays[1], call.arrays[2],
-                               call.arrays[3], &call.info)
+        call.status = c.gs_svd(&call.context, call.arrays[0], kind, call.arrays[1], u_is_new,
+                               call.arrays[2], call.arrays[3], &call.info)
     return call.finish()[1]
 
 

@@ -93,6 +93,15 @@ static void check_problem(const gs_kernels *kernels, int64_t m, int n, gs_type t
     release_problem(&p);
 }
 
+static void check_preconditioned(const gs_kernels *kernels, int n, bool single, bool by_columns) {
+    problem p = new_tall_problem(n, single, by_columns);
+    CHECK(solve(&p, kernels, 1) == GS_OK);
+    CHECK(p.info.precision == GS_DOUBLE && p.info.cond > 1e5);
+    check_orthonormal(&p.u, p.type);
+    check_product(&p, &p.s);
+    release_problem(&p);
+}
+
 /* One row in 16 has all bytes 1, and the others are 0. The centred sums follow from that. */
 static void check_element(const gs_kernels *kernels, gs_element element, int n, bool by_columns) {
     const gs_matrix a = guarded_matrix(48, n, element, 1, by_columns);
@@ -120,6 +129,8 @@ void test_accuracy(const gs_kernels *kernels, int widest) {
             if (n * type.parts <= widest)
                 check_problem(kernels, 2 * n + 1 + (n * 37 + kind) % 110, n, type, kind / 4);
         }
+    for (int n = 3, kind = 0; n <= 18 && n <= widest; n += 3, kind++)
+        check_preconditioned(kernels, n - (n == 12), kind % 2, kind % 4 > 1);
     for (gs_element element = GS_FLOAT32; element <= GS_UINT64; element++)
         for (int n = 1; n < 20; n++) check_element(kernels, element, n, n % 4 < 2);
 }

@@ -34,11 +34,14 @@ void test_failed_thread_starts(const gs_kernels *kernels) {
     release_problem(&p);
 }
 
+static problem problem_to_fail(difficulty kind) {
+    return kind == DIFFICULTIES ? new_tall_problem(17, false, false)
+                                : new_problem(2500, 25, (gs_type){false, 1}, false, kind);
+}
+
 void test_failed_allocations(const gs_kernels *kernels) {
-    for (difficulty kind = EASY; kind < DIFFICULTIES; kind++) {
-        const gs_type type = {false, 1};
-        problem expected = new_problem(2500, 25, type, false, kind);
-        problem p = new_problem(2500, 25, type, false, kind);
+    for (difficulty kind = EASY; kind <= DIFFICULTIES; kind++) {
+        problem expected = problem_to_fail(kind), p = problem_to_fail(kind);
         CHECK(solve(&expected, kernels, 1) == GS_OK);
         int failures = 0;
         for (int victim = 1, left = 0; left <= 0; victim++) {

@@ -59,6 +59,13 @@ problem new_problem(int64_t m, int n, gs_type type, bool by_columns, difficulty 
     return p;
 }
 
+problem new_tall_problem(int n, bool single, bool by_columns) {
+    const problem p = new_problem(16416 + n % 3 * 13, n, (gs_type){single, 1}, by_columns, EASY);
+    for (int64_t i = 0; i < p.a.rows; i++)
+        gs_put(&p.a, i, n - 1, 0, gs_get(&p.a, i, 0, 0) + 1e-5 * gs_get(&p.a, i, n - 1, 0));
+    return p;
+}
+
 void release_problem(const problem *p) {
     release_matrix(&p->a);
     release_matrix(&p->u);
@@ -75,5 +82,5 @@ gs_context new_context(const gs_kernels *kernels, int threads) {
 
 gs_status solve(problem *p, const gs_kernels *kernels, int threads) {
     gs_context context = new_context(kernels, threads);
-    return gs_svd(&context, &p->a, p->type, &p->u, &p->s, &p->vh, &p->info);
+    return gs_svd(&context, &p->a, p->type, &p->u, true, &p->s, &p->vh, &p->info);
 }

@@ -31,6 +31,8 @@ bool same_bits(const gs_matrix *x, const gs_matrix *y);
 
 /* The same arguments always give the same matrix. */
 problem new_problem(int64_t m, int n, gs_type type, bool by_columns, difficulty kind);
+/* Tall and ill-conditioned enough for the preconditioned route, with a ragged last panel. */
+problem new_tall_problem(int n, bool single, bool by_columns);
 void release_problem(const problem *p);
 gs_context new_context(const gs_kernels *kernels, int threads);
 gs_status solve(problem *p, const gs_kernels *kernels, int threads);

@@ -5,17 +5,21 @@
 
 enum { CALLERS = 3 };
 
+static void compare(const gs_kernels *kernels, problem alone, problem shared) {
+    CHECK(solve(&alone, kernels, 1) == GS_OK && solve(&shared, kernels, 4) == GS_OK);
+    CHECK(same_bits(&alone.u, &shared.u) && same_bits(&alone.vh, &shared.vh));
+    release_problem(&alone);
+    release_problem(&shared);
+}
+
 static void *call(void *kernels) {
     for (difficulty kind = EASY; kind < DIFFICULTIES; kind++) {
         const gs_type type = {kind % 2, 1};
         const int n = kind == NEARLY_SINGULAR ? 66 : 17;
-        problem alone = new_problem(150000 / n, n, type, kind == SINGULAR, kind);
-        problem shared = new_problem(150000 / n, n, type, kind == SINGULAR, kind);
-        CHECK(solve(&alone, kernels, 1) == GS_OK && solve(&shared, kernels, 4) == GS_OK);
-        CHECK(same_bits(&alone.u, &shared.u) && same_bits(&alone.vh, &shared.vh));
-        release_problem(&alone);
-        release_problem(&shared);
+        compare(kernels, new_problem(150000 / n, n, type, kind == SINGULAR, kind),
+                new_problem(150000 / n, n, type, kind == SINGULAR, kind));
     }
+    compare(kernels, new_tall_problem(10, true, false), new_tall_problem(10, true, false));
     return NULL;
 }
 
