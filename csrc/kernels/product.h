@@ -8,11 +8,14 @@
 #define NAME(name) PASTE(name, REAL)
 
 enum {
-    PRODUCT_VECTORS = REGISTERS == 32 ? 4 : 2,
+    PRODUCT_VECTORS = REGISTERS == 32 ? 4 : 3,
     /* A strip of w this deep stays in the first-level cache while the rows of a go by. */
     PRODUCT_DEPTH = 128,
 };
-#define PRODUCT_HEIGHT(vectors) ((vectors) == PRODUCT_VECTORS ? 6 : 8)
+#define PRODUCT_HEIGHT(vectors) \
+    ((vectors) == PRODUCT_VECTORS       ? (REGISTERS == 32 ? 6 : 4) \
+     : (vectors) == 2 && REGISTERS < 32 ? 6 \
+                                        : 8)
 #endif
 
 INLINE void NAME(product_round)(const REAL *a, ptrdiff_t a_row, const REAL *w,
@@ -82,9 +85,9 @@ INLINE void NAME(product_strip)(const gs_gemm *job, gs_prefetch *next, const int
 static void NAME(product)(const gs_gemm *job, gs_prefetch *next) {
     for (int k = 0; k < job->depth; k += PRODUCT_DEPTH)
         for (int j = 0, vectors; j < job->cols; j += vectors * V(lanes)) {
-            /* A strip of one vector is slow, so five vectors go as three and two. */
+            /* A strip of one vector is slow, so it takes one from the strip before it. */
             const int left = (job->cols - j + V(lanes) - 1) / V(lanes);
-            vectors = PRODUCT_VECTORS == 4 && left == 5 ? 3 : smaller(left, PRODUCT_VECTORS);
+            vectors = left == PRODUCT_VECTORS + 1 ? PRODUCT_VECTORS - 1 : smaller(left, PRODUCT_VECTORS);
             gs_gemm strip = *job;
             strip.depth = smaller(PRODUCT_DEPTH, job->depth - k);
             strip.cols = smaller(vectors * V(lanes), job->cols - j);
