@@ -5,66 +5,125 @@
 #include <float.h>
 #include <string.h>
 
-/* About two are needed for each eigenvalue. */
-enum { MAX_STEPS_PER_VALUE = 30 };
+#include "runtime/tasks.h"
+
+enum {
+    MAX_STEPS_PER_VALUE = 30, /* about two are needed */
+    BAND = 16,                /* rows in a task; they stay in cache between its two steps */
+    /* The rotations of this many QR steps pass over a strip of z while it is in cache. */
+    CHAINS = 32,
+    STRIP = 32,
+};
 
 typedef struct {
     gs_workspace *work;
+    const gs_kernels *kernels;
     const gs_small *s, *z;
     double *diagonal, *beside; /* beside[i] couples i - 1 and i */
-    double *pair;              /* two padded rows, for the rank-two update and for rotations */
-    double *swapped;
+    /* The last reflection's update, s -= v p^T + p v^T, which waits for the next visit to s. */
+    double *rows, *columns; /* p and v as padded rows, and -v and -p side by side */
+    double *next_p;
+    int k;
+    /* Rotations that z has yet to undergo: a padded row of cosines, then of sines, per step. */
+    double *angles;
+    int chains, first[CHAINS], count[CHAINS];
 } solver;
 
-/* Clears row k left of its subdiagonal, and leaves there the v of the reflection I - v v^T. */
-static void reflect(const solver *self, int k) {
-    const gs_kernels *kernels = self->work->context->kernels;
+static void update_rows(const solver *self, int first, int count, int width) {
     const ptrdiff_t ld = self->s->ld;
-    double *v = self->s->hi + k * ld, *p = self->pair, *copy = p + ld;
+    self->kernels->product_f64(&(gs_gemm){count, 2, width, self->columns + 2 * first, self->rows,
+                                          self->s->hi + first * ld, 2, 1, ld, ld, true, NULL, 0},
+                               &(gs_prefetch){0});
+}
+
+/* Brings a band of s up to date, and multiplies it by the v in row k. */
+static gs_status visit_band(void *job, int64_t index, gs_worker *worker) {
+    (void)worker;
+    const solver *self = job;
+    const int k = self->k, first = (int)index * BAND, end = first + BAND < k ? first + BAND : k;
+    const gs_small *s = self->s;
+    update_rows(self, first, end - first, k);
+    for (int i = first; i < end; i++)
+        self->next_p[i] = self->kernels->dot(k, s->hi + i * s->ld, s->hi + k * s->ld);
+    return GS_OK;
+}
+
+/* Clears row k left of its subdiagonal, and leaves there the v of the reflection I - v v^T. */
+static gs_status reflect(solver *self, int k) {
+    const gs_kernels *kernels = self->kernels;
+    const ptrdiff_t ld = self->s->ld;
+    double *v = self->s->hi + k * ld, *p = self->next_p;
+    update_rows(self, k, 1, k + 1);
     self->diagonal[k] = v[k];
     memset(v + k, 0, (size_t)(ld - k) * sizeof(double));
     const double square = kernels->dot(k, v, v);
-    if (square < DBL_MIN / DBL_EPSILON) return; /* v is then as good as zero */
-    const double norm = copysign(sqrt(square), v[k - 1]);
-    self->beside[k] = -norm;
-    v[k - 1] += norm;
-    const double scale = 1 / sqrt(norm * v[k - 1]);
-    for (int i = 0; i < k; i++) copy[i] = v[i] *= scale;
-
-    for (int i = 0; i < k; i++) p[i] = kernels->dot(k, self->s->hi + i * ld, v);
-    kernels->axpy(k, -kernels->dot(k, p, v) / 2, v, p);
-    for (int i = 0; i < k; i++) self->swapped[2 * i] = -v[i], self->swapped[2 * i + 1] = -p[i];
-    kernels->product_f64(
-        &(gs_gemm){k, 2, k, self->swapped, p, self->s->hi, 2, 1, ld, ld, true, NULL, 0},
-        &(gs_prefetch){0});
-}
-
-static gs_status tridiagonalize(const solver *self) {
-    const gs_kernels *kernels = self->work->context->kernels;
-    const int n = self->s->rows;
-    for (int k = n - 1; k > 0; k--) {
-        reflect(self, k);
-        GS_CHECK_INTERRUPT(self->work);
+    if (square >= DBL_MIN / DBL_EPSILON) { /* or else v is as good as zero */
+        const double norm = copysign(sqrt(square), v[k - 1]);
+        self->beside[k] = -norm;
+        v[k - 1] += norm;
+        const double scale = 1 / sqrt(norm * v[k - 1]);
+        for (int i = 0; i < k; i++) v[i] *= scale;
     }
-    self->diagonal[0] = self->s->hi[0];
-    gs_set_identity(self->z);
-    /* Row by row, so that the row stays in the first-level cache. */
-    enum { TOGETHER = 4 };
-    for (int first = 0; first < n; first += TOGETHER) {
-        for (int k = first + 1; k < n; k++)
-            for (int i = first; i < first + TOGETHER && i < k; i++) {
-                double *row = self->z->hi + i * self->z->ld, *v = self->s->hi + k * self->s->ld;
-                kernels->axpy(k, -kernels->dot(k, row, v), v, row);
-            }
-        GS_CHECK_INTERRUPT(self->work);
+    self->k = k;
+    GS_TRY(gs_run_tasks_apart(self->work->context, (k + BAND - 1) / BAND, 8.0 * k * k, 0,
+                              visit_band, self));
+    kernels->axpy(k, -kernels->dot(k, p, v) / 2, v, p);
+    for (int i = 0; i < k; i++) {
+        self->columns[2 * i] = -(self->rows[ld + i] = v[i]);
+        self->columns[2 * i + 1] = -(self->rows[i] = p[i]);
     }
     return GS_OK;
 }
 
+/* Takes a band of the identity through all the reflections. */
+static gs_status accumulate_band(void *job, int64_t index, gs_worker *worker) {
+    (void)worker;
+    const solver *self = job;
+    const int first = (int)index * BAND;
+    for (int k = first + 1; k < self->s->rows; k++)
+        for (int i = first; i < first + BAND && i < k; i++) {
+            double *row = self->z->hi + i * self->z->ld, *v = self->s->hi + k * self->s->ld;
+            self->kernels->axpy(k, -self->kernels->dot(k, row, v), v, row);
+        }
+    return GS_OK;
+}
+
+static gs_status tridiagonalize(solver *self) {
+    const int n = self->s->rows;
+    for (int k = n - 1; k >= 0; k--) GS_TRY(reflect(self, k));
+    gs_set_identity(self->z);
+    return gs_run_tasks(self->work->context, (n + BAND - 1) / BAND, 2.0 * n * n * n, 0,
+                        accumulate_band, self);
+}
+
+static gs_status rotate_strip(void *job, int64_t index, gs_worker *worker) {
+    (void)worker;
+    const solver *self = job;
+    const gs_small *z = self->z;
+    const ptrdiff_t left = z->plane - index * STRIP, width = left < STRIP ? left : STRIP;
+    for (int chain = 0; chain < self->chains; chain++) {
+        const double *cosines = self->angles + 2 * chain * z->ld + self->first[chain];
+        double *strip = z->hi + self->first[chain] * z->ld + index * STRIP;
+        self->kernels->rotate_chain(self->count[chain], cosines, cosines + z->ld, strip, width,
+                                    z->ld);
+    }
+    return GS_OK;
+}
+
+static gs_status rotate_vectors(solver *self) {
+    const gs_small *z = self->z;
+    double rotations = 0;
+    for (int chain = 0; chain < self->chains; chain++) rotations += self->count[chain];
+    GS_TRY(gs_run_tasks_apart(self->work->context, (z->plane + STRIP - 1) / STRIP,
+                              4 * rotations * z->cols, 0, rotate_strip, self));
+    self->chains = 0;
+    return GS_OK;
+}
+
 /* One step on rows first to last, with Wilkinson's shift. */
-static void chase_bulge(const solver *self, int first, int last) {
+static void chase_bulge(solver *self, int first, int last) {
     double *d = self->diagonal, *e = self->beside;
-    double *cosines = self->pair, *sines = self->pair + self->s->ld;
+    double *cosines = self->angles + 2 * self->chains * self->z->ld, *sines = cosines + self->z->ld;
     const double half_gap = (d[last - 1] - d[last]) / 2, coupling = e[last] * e[last];
     const double root = copysign(sqrt(half_gap * half_gap + coupling), half_gap);
     double lead = d[first] - d[last] + coupling / (half_gap + root), bulge = e[first + 1];
@@ -82,18 +141,25 @@ static void chase_bulge(const solver *self, int first, int last) {
         bulge = s * e[i + 2];
         e[i + 2] *= c;
     }
-    self->work->context->kernels->rotate_chain(last - first, cosines + first, sines + first,
-                                               self->z->hi + first * self->z->ld, self->z->plane,
-                                               self->z->ld);
+    self->first[self->chains] = first;
+    self->count[self->chains++] = last - first;
 }
 
 gs_status gs_head_start(gs_workspace *work, const gs_small *x, const gs_small *z) {
     const int n = x->rows;
     const gs_small s = gs_small_new(work, n, n, 1), columns = gs_small_new(work, x->cols, n, 1);
-    double *vectors = gs_take(&work->arena, 6 * (size_t)s.ld, sizeof(double));
+    double *vectors = gs_take(&work->arena, (7 + 2 * CHAINS) * (size_t)s.ld, sizeof(double));
     GS_CHECK_MEMORY(work);
-    const solver self = {
-        work, &s, z, vectors, vectors + s.ld, vectors + 2 * s.ld, vectors + 4 * s.ld};
+    solver self = {.work = work,
+                   .kernels = work->context->kernels,
+                   .s = &s,
+                   .z = z,
+                   .diagonal = vectors,
+                   .beside = vectors + s.ld,
+                   .rows = vectors + 2 * s.ld,
+                   .columns = vectors + 4 * s.ld,
+                   .next_p = vectors + 6 * s.ld,
+                   .angles = vectors + 7 * s.ld};
     gs_set_adjoint(&columns, x);
     GS_TRY(gs_add_plain_product(work, &s, x, &columns));
     GS_TRY(tridiagonalize(&self));
@@ -108,7 +174,7 @@ gs_status gs_head_start(gs_workspace *work, const gs_small *x, const gs_small *z
         }
         if (steps++ > MAX_STEPS_PER_VALUE * n) return GS_NO_CONVERGENCE;
         chase_bulge(&self, first, last);
-        GS_CHECK_INTERRUPT(work);
+        if (self.chains == CHAINS) GS_TRY(rotate_vectors(&self));
     }
-    return GS_OK;
+    return rotate_vectors(&self);
 }
