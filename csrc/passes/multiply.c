@@ -14,6 +14,7 @@
 
 enum {
     PANEL_BYTES = 12 * 1024,
+    MIN_PANEL_ROWS = 96, /* repays each visit to W; more would crowd the second-level cache */
     /* About 20 microseconds: threads then finish together, and seldom meet at the queue. */
     TASK_MADDS = 400000,
 };
@@ -133,8 +134,7 @@ static void choose_route(pass *self) {
 static size_t choose_sizes(pass *self) {
     const ptrdiff_t n = self->product->n, m = self->a->rows;
     const ptrdiff_t fitting = PANEL_BYTES / (gs_round_up(n, GS_PAD) * self->size);
-    const ptrdiff_t least = n > 128 ? 144 : 96;
-    self->height = (int)gs_round_up(fitting < least ? least : fitting, GS_ROW_MULTIPLE);
+    self->height = (int)gs_round_up(fitting < MIN_PANEL_ROWS ? MIN_PANEL_ROWS : fitting, GS_ROW_MULTIPLE);
     if (self->height > m) self->height = (int)m;
 
     const bool by_columns = self->input == COPIED_BY_COLUMNS;
