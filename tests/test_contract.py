@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from checks import REAL, TYPES, Reference, check_qr, check_svd, gaussian
+from checks import REAL, TYPES, Reference, assert_same_bits, check_qr, check_svd, gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import datasets
 
@@ -56,6 +56,14 @@ def test_equal_terms_that_all_round_the_same_way(dtype, n):
     for offset in np.logspace(-17, -2, 31):
         a = (np.eye(2 * n, n) + offset).astype(dtype)
         assert testing.orthogonality(gramsvd.svd(a).U) <= testing.contract(dtype, n, 1).u
+
+
+def test_an_eigensolver_large_enough_to_use_threads():
+    weights = np.arange(1023, 511, -1)
+    a = np.float32(scipy.linalg.hadamard(2048)[:, :512] * weights) @ scipy.linalg.hadamard(512, "f")
+    result = gramsvd.svd(a, threads=3)
+    check_svd(a, result, Reference(1024.0 * weights, np.float64(weights)))
+    assert_same_bits(result, gramsvd.svd(a, threads=1))
 
 
 def test_several_hundred_columns():
