@@ -63,10 +63,11 @@ class Roofline:
         self.budget, self.bytes = (0.05, 1 << 27) if quick else (0.3, 1 << 29)
         self.flops = self.read = self.copy = self.fresh_copy = 0.0
 
-    def _seconds(self, work: Callable[[int], Any]) -> float:
+    def _seconds(self, work: Callable[[int], Any], memory: int = 0) -> float:
         threads = runtime.default_threads()
         with ThreadPoolExecutor(threads) as pool:
-            return best_time(lambda: list(pool.map(work, range(threads))), self.budget).seconds
+            best = best_time(lambda: list(pool.map(work, range(threads))), self.budget, memory)
+        return best.seconds
 
     def measure(self) -> None:
         threads, rounds = runtime.default_threads(), 10**7
@@ -77,7 +78,7 @@ class Roofline:
         self.read = max(self.read, self.bytes / self._seconds(lambda i: source[i].max()))
         seconds = self._seconds(lambda i: np.copyto(target[i], source[i]))
         self.copy = max(self.copy, self.bytes / seconds)
-        seconds = self._seconds(lambda i: source[i].copy().size)
+        seconds = self._seconds(lambda i: source[i].copy().size, self.bytes)
         self.fresh_copy = max(self.fresh_copy, self.bytes / seconds)
 
     def rates(self) -> Row:
