@@ -15,6 +15,8 @@
 enum {
     PANEL_BYTES = 12 * 1024,
     MIN_PANEL_ROWS = 96, /* repays each visit to W; more would crowd the second-level cache */
+    /* More columns than this, a power of two apart, would push each other out of the caches. */
+    MAX_COLUMNS_IN_PLACE = 24,
     /* About 20 microseconds: threads then finish together, and seldom meet at the queue. */
     TASK_MADDS = 400000,
 };
@@ -44,7 +46,9 @@ static void fetch(const pass *self, const gs_matrix *rows, char *scratch, gs_gem
     job->a_col = 1;
     if (self->input == IN_PLACE) {
         job->a = rows->data;
+        const bool by_rows = gs_is_by_rows(self->a, self->operand.element);
         job->a_row = rows->row_stride / self->size;
+        job->a_col = by_rows ? 1 : rows->col_stride / self->size;
     } else if (self->input == COPIED_BY_ROWS) {
         const size_t bytes = (size_t)(n * self->size);
         if (rows->row_stride == (ptrdiff_t)bytes)
@@ -120,9 +124,11 @@ static void choose_route(pass *self) {
     const gs_element element = self->operand.element;
     const bool as_it_is = !self->operand.scale && self->a->parts == self->product->type.parts;
     const bool overwriting = self->a->data == self->out->data;
+    const route columns =
+        overwriting || self->product->n > MAX_COLUMNS_IN_PLACE ? COPIED_BY_COLUMNS : IN_PLACE;
     self->input = !as_it_is                            ? PACKED
                   : gs_is_by_rows(self->a, element)    ? (overwriting ? COPIED_BY_ROWS : IN_PLACE)
-                  : gs_is_by_columns(self->a, element) ? COPIED_BY_COLUMNS
+                  : gs_is_by_columns(self->a, element) ? columns
                                                        : PACKED;
     self->direct_output =
         gs_is_by_rows(self->out, element) && self->product->arithmetic != GS_SOLVE;
@@ -134,7 +140,8 @@ static void choose_route(pass *self) {
 static size_t choose_sizes(pass *self) {
     const ptrdiff_t n = self->product->n, m = self->a->rows;
     const ptrdiff_t fitting = PANEL_BYTES / (gs_round_up(n, GS_PAD) * self->size);
-    self->height = (int)gs_round_up(fitting < MIN_PANEL_ROWS ? MIN_PANEL_ROWS : fitting, GS_ROW_MULTIPLE);
+    self->height =
+        (int)gs_round_up(fitting < MIN_PANEL_ROWS ? MIN_PANEL_ROWS : fitting, GS_ROW_MULTIPLE);
     if (self->height > m) self->height = (int)m;
 
     const bool by_columns = self->input == COPIED_BY_COLUMNS;
