@@ -30,6 +30,7 @@ typedef struct {
     gs_operand operand;
     gs_lookahead lookahead;
     route input;
+    ptrdiff_t in_place_col;              /* elements from one column of a to the next */
     bool direct_output, narrowed_output; /* the kernel writes out, as it is or rounding */
     int height, size;
     int64_t task_rows;
@@ -46,9 +47,8 @@ static void fetch(const pass *self, const gs_matrix *rows, char *scratch, gs_gem
     job->a_col = 1;
     if (self->input == IN_PLACE) {
         job->a = rows->data;
-        const bool by_rows = gs_is_by_rows(self->a, self->operand.element);
         job->a_row = rows->row_stride / self->size;
-        job->a_col = by_rows ? 1 : rows->col_stride / self->size;
+        job->a_col = self->in_place_col;
     } else if (self->input == COPIED_BY_ROWS) {
         const size_t bytes = (size_t)(n * self->size);
         if (rows->row_stride == (ptrdiff_t)bytes)
@@ -124,12 +124,14 @@ static void choose_route(pass *self) {
     const gs_element element = self->operand.element;
     const bool as_it_is = !self->operand.scale && self->a->parts == self->product->type.parts;
     const bool overwriting = self->a->data == self->out->data;
+    const bool by_rows = gs_is_by_rows(self->a, element);
     const route columns =
         overwriting || self->product->n > MAX_COLUMNS_IN_PLACE ? COPIED_BY_COLUMNS : IN_PLACE;
     self->input = !as_it_is                            ? PACKED
-                  : gs_is_by_rows(self->a, element)    ? (overwriting ? COPIED_BY_ROWS : IN_PLACE)
+                  : by_rows                            ? (overwriting ? COPIED_BY_ROWS : IN_PLACE)
                   : gs_is_by_columns(self->a, element) ? columns
                                                        : PACKED;
+    self->in_place_col = by_rows ? 1 : self->a->col_stride / self->size;
     self->direct_output =
         gs_is_by_rows(self->out, element) && self->product->arithmetic != GS_SOLVE;
     self->narrowed_output =

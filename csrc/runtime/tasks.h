@@ -19,7 +19,8 @@ typedef gs_status gs_task(void *job, int64_t index, gs_worker *worker);
 gs_status gs_run_tasks(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
                        gs_task *task, void *job);
 /* The same, but each thread works through a stretch of its own before it helps with the others'.
-   Threads that first touched one 2 MB page of new memory together would each have it cleared. */
+   Threads that first touched one 2 MB page of new memory together would each have it cleared,
+   and a job that runs again and again finds more of its data in each thread's cache. */
 gs_status gs_run_tasks_apart(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
                              gs_task *task, void *job);
 
