@@ -9,12 +9,12 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 MESON := MAKEFLAGS= TQDM_DISABLE=1 PATH="$(CURDIR)/$(BIN):$$PATH" meson
 SOURCES := pyproject.toml meson.build meson.options $(shell find csrc gramsvd -type f -not -name '*.pyc')
-C_FILES := $(shell find csrc tests/c -name '*.[ch]')
+C_FILES := $(shell find csrc tests/c bench -name '*.[ch]')
 # The workers already fill the cores, so each gets one BLAS thread.
 pytest = OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(1)/bin/pytest --quiet \
 	$(or $(TESTS),$(2),--numprocesses auto --maxprocesses 4)
 
-.PHONY: demo test lint sanitize emulate install-check docs clean
+.PHONY: demo test scaling lint sanitize emulate install-check docs clean
 .PHONY: cross test-clang test-wine test-wine-python test-openmpi test-mkl test-newest lint-workflows
 
 demo: .venv/with-bench
@@ -22,6 +22,16 @@ demo: .venv/with-bench
 
 test: .venv/with-test
 	$(call pytest,.venv)
+
+# SCALING takes the arguments of bench/scaling/model.py.
+SCALING ?= --real $(BIN)/python
+
+scaling: build/scaling
+	PYTHONPATH=build/scaling $(BIN)/python bench/scaling/model.py $(SCALING)
+
+build/scaling: .venv/with-bench bench/scaling/model.c
+	rm -rf $@
+	$(PIP) --no-deps --target $@ -Csetup-args=-Dscaling_model=true -Csetup-args=-Dc_args=-g1 .
 
 lint: .venv/with-test .venv/tools
 	$(BIN)/ruff check
@@ -33,8 +43,9 @@ lint: .venv/with-test .venv/tools
 
 sanitize: build/address build/thread
 	UBSAN_OPTIONS=halt_on_error=1 build/address/tests/c/test_core \
-		$(or $(STEPS),faults platform threads every-set)
-	setarch --addr-no-randomize build/thread/tests/c/test_core $(or $(STEPS),platform threads)
+		$(or $(STEPS),faults platform threads many-threads every-set)
+	setarch --addr-no-randomize build/thread/tests/c/test_core \
+		$(or $(STEPS),platform threads many-threads)
 
 emulate: build/aarch64 build/clang build/avx512
 	qemu-aarch64 -L /usr/aarch64-linux-gnu build/aarch64/tests/c/test_core \
@@ -129,16 +140,19 @@ build/mkl/with-test build/newest/with-test: build/%/with-test: $(SOURCES) | buil
 ROLLED := -Doptimization=1 -Dc_args="-DGS_NO_UNROLL -g1"
 OPTIONS_address := -Db_sanitize=address,undefined $(ROLLED)
 OPTIONS_thread := -Db_sanitize=thread $(ROLLED)
-OPTIONS_aarch64 := --cross-file tests/c/aarch64.ini
+OPTIONS_aarch64 := --cross-file $(CURDIR)/tests/c/aarch64.ini
 OPTIONS_avx512 := -Demulate_avx512=true $(ROLLED)
-OPTIONS_clang := --native-file tests/c/clang.ini
-OPTIONS_macos := --cross-file tests/c/macos.ini
-OPTIONS_windows := --cross-file tests/c/windows.ini
+OPTIONS_clang := --native-file $(CURDIR)/tests/c/clang.ini
+OPTIONS_macos := --cross-file $(CURDIR)/tests/c/macos.ini
+OPTIONS_windows := --cross-file $(CURDIR)/tests/c/windows.ini
 C_BUILDS := $(addprefix build/,address thread aarch64 avx512 clang macos windows)
 
 build/macos build/windows: .venv/cross
 
+# Meson runs in the build's own folder, because Zig leaves a file wherever it is asked its version.
 $(C_BUILDS): build/%: $(filter csrc/%,$(SOURCES)) $(C_FILES) tests/c/meson.build .venv/tools
-	test -f $@/build.ninja || $(MESON) setup $@ -Dcore_only=true -Dwarning_level=2 -Dwerror=true $(OPTIONS_$*) >/dev/null
+	mkdir -p $@
+	cd $@ && { test -f build.ninja || $(MESON) setup . $(CURDIR) -Dcore_only=true \
+		-Dwarning_level=2 -Dwerror=true $(OPTIONS_$*) >/dev/null; }
 	$(MESON) compile -C $@ --ninja-args=--quiet
 	touch $@

@@ -85,6 +85,8 @@ typedef struct {
     int threads; /* 0: the default */
     bool (*interrupted)(void);
     double next_poll;
+    int seat;     /* of the thread that this is for, if it is inside a task */
+    double madds; /* the call's work so far, which decides how many threads are worth waking */
 } gs_context;
 
 /* Row-major BLAS, lent by the host because the core links none. */
@@ -132,12 +134,13 @@ typedef struct {
     double *hi, *lo;
 } gs_summary;
 
-gs_summary *gs_summary_new(int lead, int width, gs_type type, bool centered);
-gs_summary *gs_summary_copy(const gs_summary *summary);
+/* For these two, and for new products, the context only lends its threads and may be NULL. */
+gs_summary *gs_summary_new(gs_context *context, int lead, int width, gs_type type, bool centered);
+gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary);
 void gs_summary_free(gs_summary *summary);
 gs_precision gs_summary_precision(const gs_summary *summary);
 /* Leaves `total` as it was on failure. */
-gs_status gs_summary_add(const gs_context *context, gs_summary *total, const gs_summary *more);
+gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summary *more);
 /* The unscaled means of a centred summary's real columns. */
 void gs_summary_means(const gs_summary *summary, double *means);
 
@@ -178,7 +181,7 @@ typedef struct {
 } gs_product;
 
 /* It uses the first `depth` columns, until `column` is changed. */
-gs_product *gs_product_new(gs_product_shape shape);
+gs_product *gs_product_new(gs_context *context, gs_product_shape shape);
 gs_product *gs_product_copy(const gs_product *product);
 void gs_product_free(gs_product *product);
 /* (A - mean) / scale times the adjoint of vh, and over s, in float64. A zero in s gives a column of
@@ -326,8 +329,8 @@ gs_status gs_solve_stack(gs_context *context, const gs_job *job, const gs_rows *
 /* ---- Wide matrices ---- */
 
 /* Applies the sign convention to the rows of vh, which must be native and aligned, and the
-   inverse to the columns of u, if any. */
-void gs_fix_signs(const gs_matrix *vh, const gs_matrix *u);
+   inverse to the columns of u, if any. The context may be NULL. */
+void gs_fix_signs(gs_context *context, const gs_matrix *vh, const gs_matrix *u);
 
 /* Each row of `features` is a column of A, with one weight for each of its entries. `out` receives
    them less their means, over their scales and times the roots of the weights, in float64. It is

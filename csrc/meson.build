@@ -55,12 +55,23 @@ foreach name, flags : kernel_sets
   )
 endforeach
 
+# The scaling model deals the tasks to imaginary threads, and keeps a clock of its own.
+core_link_args = []
+if get_option('scaling_model')
+  thread_sources = files('../bench/scaling/model.c')
+  core_link_args += '-Wl,--wrap=gs_now,--wrap=gs_for'
+else
+  thread_sources = ['runtime/pool.c', 'runtime/queue.c']
+endif
+
 core_static = static_library(
   'core',
   'dense/definite.c',
   'dense/eigen.c',
   'dense/jacobi.c',
   'dense/lanczos.c',
+  'dense/loops.c',
+  'dense/matvec.c',
   'dense/norms.c',
   'dense/null_space.c',
   'dense/product.c',
@@ -90,19 +101,22 @@ core_static = static_library(
   'factor/svd.c',
   'factor/tall_factor.c',
   'factor/tiny.c',
-  'passes/bands.c',
   'passes/gram.c',
-  'passes/gram_block.c',
+  'passes/gram_dense.c',
+  'passes/gram_layout.c',
+  'passes/gram_pack.c',
+  'passes/gram_precise.c',
+  'passes/gram_sparse.c',
+  'passes/gram_sum.c',
+  'passes/gram_window.c',
   'passes/multiply.c',
   'passes/multiply_panels.c',
   'passes/multiply_sparse.c',
   'passes/operand.c',
   'passes/panel.c',
-  'passes/precise_sum.c',
   'passes/prefetch.c',
   'passes/product.c',
   'passes/sparse.c',
-  'passes/sparse_gram.c',
   'passes/standardize.c',
   'passes/summary.c',
   'plan/memory.c',
@@ -113,12 +127,11 @@ core_static = static_library(
   'runtime/context.c',
   'runtime/dispatch.c',
   'runtime/memory.c',
-  'runtime/pool.c',
   'runtime/status.c',
   'runtime/tasks.c',
   'runtime/threads.c',
   c_args: core_args,
-  sources: platform_sources,
+  sources: platform_sources + thread_sources,
   include_directories: core_include,
   dependencies: core_dependencies,
   link_whole: kernel_libraries,

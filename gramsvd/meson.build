@@ -11,6 +11,7 @@ numpy_include = run_command(
 core_library = shared_library(
   'gramsvd',
   link_whole: core_static,
+  link_args: core_link_args,
   dependencies: core_dependencies,
   install: true,
   install_dir: py.get_install_dir() / 'gramsvd' / '_core',

@@ -39,11 +39,11 @@ gs_status gs_factor_definite(gs_workspace *work, const gs_small *s, double least
                        top = gs_small_rows(&left, 0, count);
         GS_TRY(gs_product_of(work, &panel, &left, &top,
                              (gs_how){.adjoint_b = true, .subtract = true}));
-        gs_clear(&inverse);
+        gs_clear(work, &inverse);
         if (!factor_block(work, &panel, least, &inverse)) return GS_RANK_DEFICIENT;
         const gs_small below = gs_small_rows(&panel, count, rest),
                        copy = gs_small_rows(&spare, 0, rest);
-        gs_copy(&copy, &below);
+        gs_copy(work, &copy, &below);
         GS_TRY(gs_product_of(work, &below, &copy, &inverse,
                              (gs_how){.adjoint_b = true, .overwrite = true}));
     }

@@ -3,8 +3,6 @@
  * take them in any order; each is 64 rotations of rows that stay in the first-level cache. */
 #include "dense/jacobi.h"
 
-#include "runtime/tasks.h"
-
 /* About ten are needed. */
 enum { MAX_SWEEPS = 60 };
 /* In a cluster of hundreds, the rotations' own noise can keep the cosines a little above the
@@ -62,10 +60,9 @@ gs_status gs_jacobi(gs_workspace *work, const gs_small *x, const gs_small *compa
                       .wide_threshold = tolerance / 2},
         .rows = x->rows,
         .blocks = (x->rows + GS_PAIRS - 1) / GS_PAIRS};
-    double *squares = self.rotations.squares =
-        gs_take(&work->arena, (size_t)x->rows, sizeof(double));
-    self.order = gs_take(&work->arena, (size_t)x->rows, sizeof(int));
-    self.largest = gs_take(&work->arena, (size_t)self.blocks, sizeof(double));
+    double *squares = self.rotations.squares = gs_take(work, (size_t)x->rows, sizeof(double));
+    self.order = gs_take(work, (size_t)x->rows, sizeof(int));
+    self.largest = gs_take(work, (size_t)self.blocks, sizeof(double));
     GS_CHECK_MEMORY(work);
     for (int i = 0; i < x->rows; i++) self.order[i] = i;
     double accepted = tolerance;

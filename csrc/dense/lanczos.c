@@ -4,6 +4,7 @@
 
 #include "dense/definite.h"
 #include "dense/eigen.h"
+#include "dense/matvec.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 
@@ -26,12 +27,12 @@ static gs_status extend(iteration *self, const gs_small *s) {
                    next = gs_small_rows(&self->basis, j + 1, 1);
     const gs_small recent = gs_small_rows(&self->basis, j - !!j, 1 + !!j),
                    all = gs_small_rows(&self->basis, 0, j + 1);
-    GS_TRY(gs_hermitian_times(work, s, &last, NULL, &self->sums));
+    GS_TRY(gs_hermitian_times(work, s, &last, &self->sums));
     gs_copy_row(&next, 0, &self->sums, 0);
     const double shares[] = {self->t.beside[j],
                              self->t.diagonal[j] = gs_inner(work, &next, 0, &last, 0).re.hi, 0, 0};
     gs_add_rows(work, &next, 0, -1, (gs_weights){shares + !j, NULL, 1, 2 - !j, false}, &recent);
-    GS_TRY(gs_project(work, &all, &next, &self->sums));
+    GS_TRY(gs_project(work, &all, NULL, &next, &self->sums));
     const gs_small along = gs_small_rows(&self->sums, 0, 1);
     gs_add_rows(work, &next, 0, -1, (gs_weights){(double[]){1, 0}, .plane = 1}, &along);
     const double norm = self->t.beside[j + 1] = gs_row_norm(work, &next, 0, NULL);
@@ -67,13 +68,10 @@ static gs_status prove(gs_workspace *work, const gs_small *s, const double *valu
                        const gs_small *z, double bound) {
     const gs_small scaled = gs_small_new(work, z->rows, z->cols, z->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    gs_copy(&scaled, z);
+    gs_copy(work, &scaled, z);
     for (int i = 0; i < z->rows; i++) gs_scale_row(work, &scaled, i, gs_complex(values[i], 0));
-    for (int i = 0; i < s->rows; i++) {
-        const gs_small row = gs_block(s, i, 0, 1, i + 1);
-        gs_scale_row(work, &row, 0, gs_complex(-1, 0));
-        s->hi[i * s->ld + i] += bound;
-    }
+    gs_add_matrix(work, s, -2, s);
+    for (int i = 0; i < s->rows; i++) s->hi[i * s->ld + i] += bound;
     GS_TRY(gs_product_of(work, s, z, &scaled, (gs_how){.adjoint_a = true, .lower = true}));
     const gs_status status = gs_factor_definite(work, s, LEAST_GAP / 16 * values[0]);
     return status == GS_RANK_DEFICIENT ? GS_NO_CONVERGENCE : status;
@@ -85,7 +83,7 @@ gs_status gs_lanczos(gs_workspace *work, const gs_small *s, int count, int kept,
     iteration self = {
         work,
         gs_small_new(work, most + 1, n, s->parts, GS_PLAIN),
-        gs_small_new(work, GS_MAX_BANDS + 1, n, s->parts, GS_PLAIN),
+        gs_new_band_sums(work, n, n, s->parts),
         {.diagonal = GS_ARRAY(work, double, most), .beside = GS_ARRAY(work, double, most + 1)}};
     *z = gs_small_new(work, count, n, s->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);

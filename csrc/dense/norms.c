@@ -1,78 +1,13 @@
-/* Rows are cut into bands by the shape alone, and the bands' sums are added in order, so the bits
- * do not depend on the threads. */
 #include "dense/norms.h"
 
+#include "dense/matvec.h"
+#include "dense/product.h"
 #include "dense/reflectors.h"
-#include "runtime/tasks.h"
 
 /* From a start with the usual 1 / sqrt(n) of the leading vector, this many meet the promise. */
-enum { POWER_STEPS = 8, BAND_ENTRIES = 12000 };
-
-typedef struct {
-    gs_workspace *work;
-    const gs_small *a, *v, *sums;
-    const gs_side_task *side;
-    const int *extent; /* each row's first vector that is not zero, and its end */
-    int bands;
-} banded;
-
-static int count_bands(double entries) {
-    int bands = 1;
-    while (bands < GS_MAX_BANDS && entries > (double)bands * bands * BAND_ENTRIES) bands *= 2;
-    return bands;
-}
-
-static gs_small cleared_sum(const banded *self, int row) {
-    const gs_small sum = gs_block(self->sums, row, 0, 1, self->a->cols);
-    gs_clear(&sum);
-    return sum;
-}
-
-static void add_sums(const banded *self, int count) {
-    const gs_small *sums = self->sums;
-    for (int row = 1; row < count; row++)
-        for (ptrdiff_t at = 0; at < sums->parts * sums->plane; at += sums->plane)
-            self->work->context->kernels->axpy(self->a->cols, 1, sums->hi + row * sums->ld + at,
-                                               sums->hi + at);
-}
-
-/* Bands of a triangle have equal areas. */
-static int first_row(const banded *self, int band) {
-    if (band == self->bands) return self->a->rows;
-    return (int)(self->a->rows * sqrt((double)band / self->bands)) / GS_PAD * GS_PAD;
-}
-
-static gs_status mirror_band(void *job, int64_t index, gs_worker *worker) {
-    (void)worker;
-    const banded *self = job;
-    const gs_small *s = self->a, sum = cleared_sum(self, (int)index);
-    if (index == self->bands) {
-        self->side->run(self->side->job, &sum);
-        return GS_OK;
-    }
-    for (int left = 0; left < s->parts; left++)
-        for (int right = 0; right < s->parts; right++) {
-            const double down = left && right ? -1 : 1;
-            self->work->context->kernels->mirror(
-                &(gs_mirror){first_row(self, (int)index), first_row(self, (int)index + 1),
-                             s->hi + right * s->plane, self->v->hi + left * self->v->plane, s->ld,
-                             sum.hi + (left ^ right) * sum.plane, down, right ? -down : down});
-        }
-    return GS_OK;
-}
-
-gs_status gs_hermitian_times(gs_workspace *work, const gs_small *s, const gs_small *v,
-                             const gs_side_task *side, const gs_small *sums) {
-    const double entries = (double)s->rows * s->rows * s->parts * s->parts / 2;
-    banded self = {work, s, v, sums, side, NULL, count_bands(entries)};
-    const int count = self.bands + !!side;
-    if (self.bands == 1)
-        for (int task = 0; task < count; task++) mirror_band(&self, task, NULL);
-    else
-        GS_TRY(gs_run_tasks_apart(work->context, count, 50 * entries, 0, mirror_band, &self));
-    add_sums(&self, count);
-    return GS_OK;
-}
+enum { POWER_STEPS = 8 };
+/* The rows of a triangle that one thread solves with, between two steps that all share. */
+enum { SOLVED_ROWS = 64 };
 
 /* Returns the norm that row 0 of `from` had. */
 static double normalize(gs_workspace *work, const gs_small *v, const gs_small *from,
@@ -86,10 +21,9 @@ static double normalize(gs_workspace *work, const gs_small *v, const gs_small *f
     return norm;
 }
 
-static gs_status start(gs_workspace *work, const gs_small *a, int sum_rows, gs_small *v,
-                       gs_small *sums) {
+static gs_status start(gs_workspace *work, const gs_small *a, gs_small *v, gs_small *sums) {
     *v = gs_small_new(work, 1, a->cols, a->parts, GS_PLAIN);
-    *sums = gs_small_new(work, sum_rows, a->cols, a->parts, GS_PLAIN);
+    *sums = gs_new_band_sums(work, a->rows, a->cols, a->parts);
     GS_CHECK_MEMORY(work);
     uint32_t noise = 1;
     for (int part = 0; part < a->parts; part++)
@@ -99,102 +33,102 @@ static gs_status start(gs_workspace *work, const gs_small *a, int sum_rows, gs_s
 
 gs_status gs_estimate_hermitian_norm(gs_workspace *work, const gs_small *s, double *estimate) {
     gs_small v, sums;
-    GS_TRY(start(work, s, GS_MAX_BANDS + 1, &v, &sums));
+    GS_TRY(start(work, s, &v, &sums));
     normalize(work, &v, &sums, NULL);
     for (int step = 0; step < POWER_STEPS; step++) {
-        GS_TRY(gs_hermitian_times(work, s, &v, NULL, &sums));
+        GS_TRY(gs_hermitian_times(work, s, &v, &sums));
         *estimate = normalize(work, &v, &sums, NULL);
     }
     return GS_OK;
 }
 
-static void add_multiple(gs_workspace *work, const gs_small *sum, gs_scalar z,
-                         const gs_small *row) {
-    if (row->parts == 1)
-        work->context->kernels->axpy(row->cols, z.re.hi, row->hi, sum->hi);
-    else
-        gs_add_rows(work, sum, 0, 1, (gs_weights){(double[]){z.re.hi, z.im.hi}, .plane = 1}, row);
-}
+typedef struct {
+    gs_workspace *work;
+    const gs_small *a;
+    const double *weight;
+    int *extent;
+    double *norms;
+} measuring;
 
-/* A band's share of v a^H a. Its rows are interleaved with the others', as they differ in length.
- */
-static gs_status square_band(void *job, int64_t index, gs_worker *worker) {
-    (void)worker;
-    const banded *self = job;
-    const gs_small sum = cleared_sum(self, (int)index);
-    for (int i = (int)index; i < self->a->rows; i += self->bands) {
-        const int first = self->extent ? self->extent[2 * i] : 0;
-        const int cols = self->extent ? self->extent[2 * i + 1] - first : self->a->cols;
-        const gs_small row = gs_block(self->a, i, first, 1, cols);
-        const gs_small v = gs_block(self->v, 0, first, 1, cols),
-                       to = gs_block(&sum, 0, first, 1, cols);
-        add_multiple(self->work, &to, gs_inner(self->work, &v, 0, &row, 0), &row);
+static void measure_rows(void *job, int first_row, int end_row) {
+    const measuring *self = job;
+    const gs_small *a = self->a;
+    for (int i = first_row; i < end_row; i++) {
+        const double *re = a->hi + i * a->ld, *im = re + (a->parts - 1) * a->plane;
+        int first = 0, end = a->cols;
+        while (end > 0 && re[end - 1] == 0 && im[end - 1] == 0) end--;
+        while (first < end && re[first] == 0 && im[first] == 0) first++;
+        first = self->extent[2 * i] = first / GS_PAD * GS_PAD;
+        const gs_small row = gs_block(a, i, first, 1, (self->extent[2 * i + 1] = end) - first);
+        self->norms[i] = gs_row_norm(self->work, &row, 0, self->weight + first);
     }
-    return GS_OK;
-}
-
-static gs_status project(banded *self, double entries) {
-    if (self->bands == 1)
-        square_band(self, 0, NULL);
-    else
-        GS_TRY(gs_run_tasks_apart(self->work->context, self->bands, 50 * entries, 0, square_band,
-                                  self));
-    add_sums(self, self->bands);
-    return GS_OK;
-}
-
-gs_status gs_project(gs_workspace *work, const gs_small *a, const gs_small *v,
-                     const gs_small *sums) {
-    const double entries = (double)a->rows * a->cols * a->parts / 2;
-    return project(&(banded){work, a, v, sums, .bands = count_bands(entries)}, entries);
 }
 
 gs_status gs_estimate_norm(gs_workspace *work, const gs_small *a, const double *weight,
                            double *estimate) {
-    const double entries = (double)a->rows * a->cols * a->parts / 4;
-    int *extent = GS_ARRAY(work, int, 2 * a->rows);
+    measuring rows = {work, a, weight, GS_ARRAY(work, int, 2 * a->rows),
+                      GS_ARRAY(work, double, a->rows)};
     gs_small v, sums;
-    banded self = {work, a, &v, &sums, NULL, extent, count_bands(entries)};
-    GS_TRY(start(work, a, self.bands, &v, &sums));
+    GS_TRY(start(work, a, &v, &sums));
+    gs_for_rows(work, a, GS_MOVE_MADDS, measure_rows, &rows);
     /* Chance alone can miss a direction that involves few columns. The longest row cannot. */
     double longest = 0, square = 0;
-    for (int i = 0; i < a->rows; i++) {
-        int first = 0, end = a->cols;
-        while (end > 0 && gs_abs2(gs_at(a, i, end - 1)) == 0) end--;
-        while (first < end && gs_abs2(gs_at(a, i, first)) == 0) first++;
-        first = extent[2 * i] = first / GS_PAD * GS_PAD;
-        const gs_small row = gs_block(a, i, first, 1, (extent[2 * i + 1] = end) - first);
-        longest = fmax(longest, gs_row_norm(work, &row, 0, weight + first));
-    }
+    for (int i = 0; i < a->rows; i++) longest = rows.norms[i] > longest ? rows.norms[i] : longest;
     for (ptrdiff_t at = 0; at < a->parts * sums.plane; at += sums.plane)
         for (int j = 0; j < a->cols; j++) sums.hi[at + j] /= weight[j] > 0 ? weight[j] : 1;
     normalize(work, &v, &sums, weight);
     for (int step = 0; step < POWER_STEPS && step < 2 * a->rows; step++) {
-        GS_TRY(project(&self, entries));
+        GS_TRY(gs_project(work, a, rows.extent, &v, &sums));
         square = normalize(work, &v, &sums, weight);
     }
     *estimate = fmax(sqrt(square), longest);
+    gs_small_free(work, &sums);
     return GS_OK;
 }
 
 gs_status gs_estimate_defect(gs_workspace *work, const gs_small *z, double *estimate) {
     const gs_small along = gs_small_new(work, 1, z->cols, z->parts, GS_PLAIN);
     gs_small v, sums;
-    GS_TRY(start(work, &(gs_small){.cols = z->rows, .parts = z->parts}, 1, &v, &sums));
+    GS_TRY(start(work, &(gs_small){.cols = z->rows, .parts = z->parts}, &v, &sums));
     normalize(work, &v, &sums, NULL);
     for (int step = 0; step < POWER_STEPS / 2; step++) {
-        gs_clear(&along);
-        gs_add_rows(work, &along, 0, 1, gs_row_weights(&v, 0), z);
-        for (int i = 0; i < z->rows; i++)
-            gs_set(&sums, 0, i, gs_minus(gs_inner(work, &along, 0, z, i), gs_at(&v, 0, i)));
+        gs_copy_row(&sums, 0, &v, 0);
+        GS_TRY(gs_product_of(work, &along, &v, z, (gs_how){.overwrite = true}));
+        GS_TRY(gs_product_of(work, &sums, &along, z,
+                             (gs_how){.adjoint_b = true, .subtract = true, .rounds_once = true}));
         *estimate = normalize(work, &v, &sums, NULL);
     }
     return GS_OK;
 }
 
 static gs_scalar divide(gs_scalar x, gs_scalar y) {
-    const gs_scalar z = gs_times(x, gs_conj(y));
-    return gs_complex(z.re.hi / gs_abs2(y), z.im.hi / gs_abs2(y));
+    const double a = x.re.hi, b = x.im.hi, c = y.re.hi, d = y.im.hi;
+    if (d == 0) return gs_complex(a / c, b / c);
+    return gs_complex((a * c + b * d) / gs_abs2(y), (b * c - a * d) / gs_abs2(y));
+}
+
+static gs_scalar minus(gs_scalar x, gs_scalar y) {
+    return gs_complex(x.re.hi - y.re.hi, x.im.hi - y.im.hi);
+}
+
+/* A block of rows of a triangle is a small triangle on the diagonal, and a rectangle beside it. */
+typedef struct {
+    gs_workspace *work;
+    bool lower;
+    gs_small diagonal, beside;
+    gs_small own, others; /* the entries of the vector that go with the two */
+} solving;
+
+static solving cut_block(gs_workspace *work, const gs_small *t, bool lower, const gs_small *x,
+                         int first) {
+    const int rows = t->rows - first < SOLVED_ROWS ? t->rows - first : SOLVED_ROWS;
+    const int from = lower ? 0 : first + rows, cols = lower ? first : t->rows - from;
+    return (solving){work,
+                     lower,
+                     gs_block(t, first, first, rows, rows),
+                     gs_block(t, first, from, rows, cols),
+                     gs_block(x, 0, first, 1, rows),
+                     gs_block(x, 0, from, 1, cols)};
 }
 
 /* The part of a triangle's row i that is not zero, in whole vectors. */
@@ -203,29 +137,62 @@ static gs_small stretch(const gs_small *a, int row, int i, bool lower) {
     return gs_block(a, row, first, 1, (lower ? i + 1 : a->cols) - first);
 }
 
+static void gather_known(void *job, int first, int end) {
+    const solving *self = job;
+    for (int i = first; i < end; i++)
+        gs_set(&self->own, 0, i,
+               minus(gs_at(&self->own, 0, i),
+                     gs_inner(self->work, &self->others, 0, &self->beside, i)));
+}
+
+static void solve_with_adjoint(solving self) {
+    const gs_small *t = &self.diagonal;
+    gs_for_rows(self.work, &self.beside, GS_MOVE_MADDS / 2, gather_known, &self);
+    for (int done = 0; done < t->rows; done++) {
+        const int i = self.lower ? done : t->rows - 1 - done;
+        const gs_small row = stretch(t, i, i, self.lower),
+                       known = stretch(&self.own, 0, i, self.lower);
+        const gs_scalar open = gs_at(&self.own, 0, i);
+        gs_set(&self.own, 0, i, gs_complex(0, 0));
+        gs_set(
+            &self.own, 0, i,
+            divide(minus(open, gs_inner(self.work, &known, 0, &row, 0)), gs_conj(gs_at(t, i, i))));
+    }
+}
+
+static void spread_known(void *job, int first, int end) {
+    const solving *self = job;
+    const gs_small open = gs_block(&self->others, 0, first, 1, end - first);
+    const gs_small rows = gs_block(&self->beside, 0, first, self->beside.rows, end - first);
+    gs_add_rows(self->work, &open, 0, -1, gs_row_weights(&self->own, 0), &rows);
+}
+
+static void solve_with_triangle(solving self) {
+    const gs_small *t = &self.diagonal;
+    for (int done = 0; done < t->rows; done++) {
+        const int i = self.lower ? t->rows - 1 - done : done;
+        const gs_scalar z = divide(gs_at(&self.own, 0, i), gs_at(t, i, i));
+        const gs_small row = stretch(t, i, i, self.lower),
+                       open = stretch(&self.own, 0, i, self.lower);
+        gs_add_multiple(self.work, &open, gs_complex(-z.re.hi, -z.im.hi), &row);
+        gs_set(&self.own, 0, i, z);
+    }
+    gs_for(self.work->context, self.beside.cols, GS_PAD,
+           GS_MOVE_MADDS / 2.0 * t->rows * self.beside.cols * t->parts, spread_known, &self);
+}
+
 gs_status gs_estimate_solve_norm(gs_workspace *work, const gs_small *t, bool lower,
                                  double *estimate) {
-    const int r = t->rows;
-    gs_small v, sums;
-    GS_TRY(start(work, t, 1, &v, &sums));
-    normalize(work, &v, &sums, NULL);
-    /* Each step solves with the adjoint, and then with t itself. */
+    const int last = (t->rows - 1) / SOLVED_ROWS * SOLVED_ROWS;
+    gs_small v, x;
+    GS_TRY(start(work, &(gs_small){.cols = t->rows, .parts = t->parts}, &v, &x));
+    normalize(work, &x, &x, NULL);
     for (int step = 0; step < POWER_STEPS; step++) {
-        gs_clear(&sums);
-        for (int done = 0; done < r; done++) {
-            const int i = lower ? done : r - 1 - done;
-            const gs_small row = stretch(t, i, i, lower), known = stretch(&sums, 0, i, lower);
-            const gs_scalar rest = gs_minus(gs_at(&v, 0, i), gs_inner(work, &known, 0, &row, 0));
-            gs_set(&sums, 0, i, divide(rest, gs_conj(gs_at(t, i, i))));
-        }
-        for (int done = 0; done < r; done++) {
-            const int i = lower ? r - 1 - done : done;
-            const gs_scalar z = divide(gs_at(&sums, 0, i), gs_at(t, i, i));
-            const gs_small row = stretch(t, i, i, lower), open = stretch(&sums, 0, i, lower);
-            add_multiple(work, &open, gs_complex(-z.re.hi, -z.im.hi), &row);
-            gs_set(&sums, 0, i, z);
-        }
-        *estimate = sqrt(normalize(work, &v, &sums, NULL));
+        for (int at = 0; at <= last; at += SOLVED_ROWS)
+            solve_with_adjoint(cut_block(work, t, lower, &x, lower ? at : last - at));
+        for (int at = 0; at <= last; at += SOLVED_ROWS)
+            solve_with_triangle(cut_block(work, t, lower, &x, lower ? last - at : at));
+        *estimate = sqrt(normalize(work, &x, &x, NULL));
         GS_CHECK_INTERRUPT(work);
     }
     return GS_OK;

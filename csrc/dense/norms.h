@@ -1,31 +1,14 @@
-/* Products with a vector, and the estimates of 2-norms that are made from them. All in float64. */
+/* Estimates of 2-norms by the power method, in float64. */
 #ifndef GS_NORMS_H
 #define GS_NORMS_H
 
 #include "dense/small.h"
-
-enum { GS_MAX_BANDS = 16 };
 
 /* A fixed stream of numbers in [-1, 1), to start a power iteration from. */
 static inline double gs_next_noise(uint32_t *state) {
     *state = *state * 1664525u + 1013904223u;
     return (double)(*state >> 8) * 0x1p-23 - 1;
 }
-
-/* More work to share out with the bands of a product. It adds to row 0 of `sum`. */
-typedef struct {
-    void (*run)(void *job, const gs_small *sum);
-    void *job;
-} gs_side_task;
-
-/* Sets row 0 of `sums` to v s, for the Hermitian s that a lower triangle holds, plus what `side`
-   adds unless it is NULL. `sums` has GS_MAX_BANDS + 1 rows. */
-gs_status gs_hermitian_times(gs_workspace *work, const gs_small *s, const gs_small *v,
-                             const gs_side_task *side, const gs_small *sums);
-
-/* Likewise to v a^H a. */
-gs_status gs_project(gs_workspace *work, const gs_small *a, const gs_small *v,
-                     const gs_small *sums);
 
 /* These estimates are at most a fifth too small, and mostly a few per cent. */
 gs_status gs_estimate_hermitian_norm(gs_workspace *work, const gs_small *s, double *estimate);

@@ -1,11 +1,11 @@
 /* A task is one tile of c. It copies a slab of each operand into its own buffer, which is where
- * adjoints, signs and slices are made, so that the kernels see only plain real rows. */
+ * adjoints, signs and slices are made, so that the kernels see only plain real rows. Slabs start at
+ * fixed depths, so each entry's sum is the same however c is cut into tiles. */
 #include "dense/product.h"
 
 #include <string.h>
 
 #include "kernels/slices.h"
-#include "runtime/tasks.h"
 
 enum {
     TILE = 144,
@@ -103,11 +103,14 @@ static void fetch_b(const product *self, buffer *own, int part, tile block, bool
 }
 
 static bool is_zero(const gs_small *b, tile block) {
-    for (int i = block.row; i < block.row + block.rows; i++)
+    uint64_t any = 0, bits;
+    for (int i = block.row; i < block.row + block.rows && !(any << 1); i++)
         for (int part = 0; part < b->parts; part++)
-            for (int j = block.col; j < block.col + block.cols; j++)
-                if (b->hi[i * b->ld + part * b->plane + j] != 0) return false;
-    return true;
+            for (int j = block.col; j < block.col + block.cols; j++) {
+                memcpy(&bits, b->hi + i * b->ld + part * b->plane + j, sizeof bits);
+                any |= bits;
+            }
+    return !(any << 1);
 }
 
 /* Whether rows [first, first + count) of the right factor are zero within the tile's columns. */
@@ -238,8 +241,8 @@ static gs_status multiply_tile(void *job, int64_t index, gs_worker *worker) {
     int first = 0, end = self->depth;
     while (end - first > GS_PAD && is_idle(self, at, first, GS_PAD)) first += GS_PAD;
     while (end - first > GS_PAD && is_idle(self, at, end - GS_PAD, GS_PAD)) end -= GS_PAD;
-    for (; first < end; first += SLAB)
-        multiply_slab(self, own, at, first, least(SLAB, end - first));
+    for (int depth; first < end; first += depth)
+        multiply_slab(self, own, at, first, depth = least(SLAB - first % SLAB, end - first));
     if (!sums_in_place(self)) finish_tile(self, own, at);
     gs_return_buffer(worker->seat, own);
     return GS_OK;
@@ -250,13 +253,14 @@ static double *find_rounders(gs_workspace *work, const gs_small *x, bool columns
     const int count = columns ? x->cols : x->rows;
     double *rounder = GS_ARRAY(work, double, count);
     if (!rounder) return NULL;
-    for (int i = 0; i < x->rows; i++)
-        for (int part = 0; part < x->parts; part++) {
-            const double *restrict row = x->hi + i * x->ld + part * x->plane;
-            if (!columns) rounder[i] += work->context->kernels->squares(x->cols, row, NULL);
-            for (int j = 0; columns && j < count; j++) rounder[j] += row[j] * row[j];
-        }
-    for (int i = 0; i < count; i++) rounder[i] = gs_slice_rounder(rounder[i]);
+    if (columns)
+        gs_add_column_squares(work, x, rounder);
+    else
+        gs_row_norms(work, x, NULL, rounder);
+    /* A square that has passed through its root may have lost a bit. */
+    for (int i = 0; i < count; i++)
+        rounder[i] =
+            gs_slice_rounder(columns ? rounder[i] : rounder[i] * rounder[i] * (1 + 0x1p-50));
     return rounder;
 }
 
@@ -264,6 +268,24 @@ static double *find_rounders(gs_workspace *work, const gs_small *x, bool columns
 static int piece(int length, int most) {
     const int pieces = (length + most - 1) / most;
     return (int)gs_round_up((length + pieces - 1) / pieces, GS_ROW_MULTIPLE);
+}
+
+/* The largest tiles that leave each thread a few. A low tile copies b for fewer rows, so narrow
+   ones come first. The BLAS's bits may depend on the tiles, so its own are fixed. */
+static int64_t choose_tiles(product *self, int threads) {
+    static const int SHAPES[][2] = {{144, 144}, {144, 72}, {144, 48}, {72, 48},
+                                    {48, 48},   {48, 24},  {24, 24}};
+    const gs_small *c = self->c;
+    const int wanted = self->kernels->borrows_blas ? 1 : 3 * threads - 2;
+    const double share = self->how.lower ? fmax(0.6, 1 - 0.5 * c->rows / c->cols) : 1;
+    for (size_t shape = 0;;) {
+        self->height = piece(c->rows, SHAPES[shape][0]);
+        self->width = piece(c->cols, SHAPES[shape][1]);
+        self->across = (c->cols + self->width - 1) / self->width;
+        const int64_t count = (int64_t)((c->rows + self->height - 1) / self->height) * self->across;
+        if (ceil(share * (double)count) >= wanted || ++shape == sizeof SHAPES / sizeof *SHAPES)
+            return count;
+    }
 }
 
 gs_status gs_product_of(gs_workspace *work, const gs_small *c, const gs_small *a, const gs_small *b,
@@ -279,15 +301,8 @@ gs_status gs_product_of(gs_workspace *work, const gs_small *c, const gs_small *a
     }
     static const double COST[] = {[GS_PLAIN] = 2, [GS_SLICED] = 6, [GS_FULL] = 12};
     const double madds = COST[self.how.care] * c->rows * c->cols * self.depth * c->parts * c->parts;
-    self.width = piece(c->cols, TILE);
-    self.across = (c->cols + self.width - 1) / self.width;
-    /* A product of few tiles is cut finer, so that threads can share it. */
-    const bool few = self.across * c->rows < 4 * TILE && madds > 1e6;
-    self.height = piece(c->rows, !few                               ? TILE
-                                 : self.across * c->rows < 2 * TILE ? TILE / 3
-                                                                    : TILE / 2);
-    const int down = (c->rows + self.height - 1) / self.height;
-    return gs_run_tasks(work->context, (int64_t)down * self.across, madds, 0, multiply_tile, &self);
+    const int64_t tiles = choose_tiles(&self, gs_threads_for(work->context, madds / 2));
+    return gs_run_tasks(work->context, tiles, madds / 2, 0, multiply_tile, &self);
 }
 
 gs_status gs_multiply_rows(gs_workspace *work, const gs_small *a, gs_small *b, gs_care care) {
@@ -299,42 +314,19 @@ gs_status gs_multiply_rows(gs_workspace *work, const gs_small *a, gs_small *b, g
     return GS_OK;
 }
 
-void gs_reflect_lower(const gs_small *a, double sign) {
-    for (int part = 0; part < a->parts; part++, sign = -sign)
-        for (int word = 0; word < 1 + !!a->lo; word++) {
-            double *x = (word ? a->lo : a->hi) + part * a->plane;
-            for (int first = 0; first < a->rows; first += 2 * GS_PAD)
-                for (int j = 0; j < least(first + 2 * GS_PAD, a->rows); j++)
-                    for (int i = j < first ? first : j + 1; i < least(first + 2 * GS_PAD, a->rows);
-                         i++)
-                        x[j * a->ld + i] = sign * x[i * a->ld + j];
-            for (int i = 0; sign < 0 && i < a->rows; i++) x[i * a->ld + i] = 0;
-        }
-}
-
 /* z += (I - z z^H) z / 2. The defect is so small that float64 is enough for it and its product. */
 gs_status gs_orthonormalize(gs_workspace *work, gs_small *z, gs_care care) {
     const gs_small defect = gs_small_new(work, z->rows, z->rows, z->parts, GS_PLAIN);
     const gs_small high = gs_high_words(*z);
-    gs_small sum = gs_small_new(work, z->rows, z->cols, z->parts, care);
+    const gs_small sum = gs_small_new(work, z->rows, z->cols, z->parts, care);
     GS_CHECK_MEMORY(work);
-    gs_set_identity(&defect);
+    for (int i = 0; i < z->rows; i++) defect.hi[i * defect.ld + i] = 1;
     GS_TRY(gs_product_of(work, &defect, &high, &high,
                          (gs_how){care, .adjoint_b = true, .subtract = true, .lower = true}));
-    gs_reflect_lower(&defect, 1);
-    const gs_small change = gs_high_words(sum);
-    GS_TRY(gs_product_of(work, &change, &defect, &high, (gs_how){.care = GS_PLAIN}));
-    for (int i = 0; i < z->rows; i++)
-        for (int part = 0; part < z->parts; part++) {
-            const double *restrict from = z->hi + i * z->ld + part * z->plane;
-            const ptrdiff_t to = i * sum.ld + part * sum.plane;
-            double *restrict hi = sum.hi + to;
-            if (sum.lo)
-                for (int j = 0; j < z->cols; j++)
-                    hi[j] = scalar_two_sum(from[j], hi[j] / 2, sum.lo + to + j);
-            else
-                for (int j = 0; j < z->cols; j++) hi[j] = from[j] + hi[j] / 2;
-        }
+    gs_reflect_lower(work, &defect, 1);
+    gs_add_matrix(work, &defect, -0.5, &defect);
+    gs_copy(work, &sum, &high);
+    GS_TRY(gs_product_of(work, &sum, &defect, &high, (gs_how){GS_PLAIN, .rounds_once = true}));
     gs_small_free(work, &defect);
     gs_small_free(work, z);
     *z = sum;

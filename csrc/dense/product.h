@@ -26,7 +26,4 @@ gs_status gs_multiply_rows(gs_workspace *work, const gs_small *a, gs_small *b, g
 /* Squares the distance of z's rows from orthonormal ones, with a Newton step. */
 gs_status gs_orthonormalize(gs_workspace *work, gs_small *z, gs_care care);
 
-/* Fills the upper triangle of a square matrix with `sign` times the adjoint of the lower. */
-void gs_reflect_lower(const gs_small *a, double sign);
-
 #endif

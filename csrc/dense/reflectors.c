@@ -15,7 +15,7 @@ gs_scalar gs_make_reflector(const gs_workspace *work, const gs_small *a, int i, 
     const gs_small v = gs_block(a, i, 0, 1, length);
     const double norm = gs_row_norm(work, &v, 0, NULL);
     if (norm * norm < DBL_MIN / DBL_EPSILON) { /* the row is as good as zero */
-        gs_clear(&v);
+        gs_clear_row(&v, 0);
         return gs_complex(0, 0);
     }
     const gs_scalar last = gs_at(&v, 0, length - 1);

@@ -2,10 +2,8 @@
 
 #include <float.h>
 
-#include "runtime/tasks.h"
-
 /* About four steps are needed. Bisection alone would take a hundred. */
-enum { MAX_STEPS = 200, SHARE = 32 };
+enum { MAX_STEPS = 200, SHARE = 8 };
 
 typedef struct {
     const gs_kernels *kernels;

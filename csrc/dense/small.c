@@ -3,7 +3,7 @@
 #include <string.h>
 
 static double *new_words(gs_workspace *work, const gs_small *a) {
-    return gs_take(&work->arena, (size_t)(a->rows * a->ld), sizeof(double));
+    return gs_take(work, (size_t)(a->rows * a->ld), sizeof(double));
 }
 
 gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts, gs_care care) {
@@ -19,8 +19,8 @@ void gs_add_low_words(gs_workspace *work, gs_small *a) {
 }
 
 void gs_small_free(gs_workspace *work, const gs_small *a) {
-    gs_give_back(&work->arena, a->hi);
-    gs_give_back(&work->arena, a->lo);
+    gs_give_back(work, a->hi);
+    gs_give_back(work, a->lo);
 }
 
 static size_t padded_bytes(const gs_small *a) {
@@ -81,23 +81,11 @@ void gs_scale_row(const gs_workspace *work, const gs_small *a, int row, gs_scala
             kernels->scale_rows(1, a->cols, &factor.re.hi, a->hi + at, 0);
 }
 
-void gs_scale_columns(const gs_small *to, const gs_small *from, const double *factor, double by,
-                      bool rounds) {
-    for (int i = 0; i < to->rows; i++)
-        for (int part = 0; part < to->parts; part++) {
-            const ptrdiff_t t = i * to->ld + part * to->plane,
-                            f = i * from->ld + part * from->plane;
-            if (rounds && to->lo) {
-                for (int j = 0; j < to->cols; j++)
-                    gs_set_word_pair(to, t + j,
-                                     dd_mul(gs_word_pair(from, f + j), dd_of(factor[j] * by)));
-                continue;
-            }
-            for (int j = 0; j < to->cols; j++) to->hi[t + j] = from->hi[f + j] * (factor[j] * by);
-            if (to->lo && from->lo)
-                for (int j = 0; j < to->cols; j++)
-                    to->lo[t + j] = from->lo[f + j] * (factor[j] * by);
-        }
+void gs_add_multiple(const gs_workspace *work, const gs_small *y, gs_scalar z, const gs_small *x) {
+    if (x->parts == 1)
+        work->context->kernels->axpy(x->cols, z.re.hi, x->hi, y->hi);
+    else
+        gs_add_rows(work, y, 0, 1, (gs_weights){(double[]){z.re.hi, z.im.hi}, .plane = 1}, x);
 }
 
 void gs_copy_row(const gs_small *to, int to_row, const gs_small *from, int from_row) {
@@ -110,28 +98,11 @@ void gs_copy_row(const gs_small *to, int to_row, const gs_small *from, int from_
     }
 }
 
-void gs_copy(const gs_small *to, const gs_small *from) {
-    for (int i = 0; i < to->rows; i++) gs_copy_row(to, i, from, i);
-}
-
-void gs_clear(const gs_small *a) {
-    for (int i = 0; i < a->rows; i++)
-        for (ptrdiff_t part = 0, at = i * a->ld; part < a->parts; part++, at += a->plane) {
-            memset(a->hi + at, 0, padded_bytes(a));
-            if (a->lo) memset(a->lo + at, 0, padded_bytes(a));
-        }
-}
-
-void gs_set_identity(const gs_small *a) {
-    gs_clear(a);
-    for (int i = 0; i < a->rows; i++) a->hi[i * a->ld + i] = 1;
-}
-
-void gs_set_adjoint(const gs_small *to, const gs_small *from) {
-    for (int first = 0; first < to->cols; first += GS_PAD)
-        for (int i = 0; i < to->rows; i++)
-            for (int j = first; j < first + GS_PAD && j < to->cols; j++)
-                gs_set(to, i, j, gs_conj(gs_at(from, j, i)));
+void gs_clear_row(const gs_small *a, int row) {
+    for (ptrdiff_t part = 0, at = row * a->ld; part < a->parts; part++, at += a->plane) {
+        memset(a->hi + at, 0, padded_bytes(a));
+        if (a->lo) memset(a->lo + at, 0, padded_bytes(a));
+    }
 }
 
 double gs_row_norm(const gs_workspace *work, const gs_small *a, int row, const double *weight) {
@@ -142,8 +113,24 @@ double gs_row_norm(const gs_workspace *work, const gs_small *a, int row, const d
     return sqrt(sum);
 }
 
+static __attribute__((noinline)) void merge_halves(int count, const double *key, int *order) {
+    int left[GS_MAX_COLUMNS / 2];
+    const int half = count / 2;
+    memcpy(left, order, (size_t)half * sizeof *left);
+    for (int i = 0, j = half; i < half;)
+        if (j < count && key[left[i]] < key[order[j]])
+            order[i + j - half] = order[j], j++;
+        else
+            order[i + j - half] = left[i], i++;
+}
+
 void gs_sort_descending(int count, const double *key, int *order) {
-    /* By insertion: the keys are nearly in order already, or else in a few sorted runs. */
+    if (count > 32) {
+        gs_sort_descending(count / 2, key, order);
+        gs_sort_descending(count - count / 2, key, order + count / 2);
+        merge_halves(count, key, order);
+        return;
+    }
     for (int i = 1; i < count; i++) {
         const int moving = order[i];
         int at = i;

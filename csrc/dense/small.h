@@ -9,6 +9,7 @@
 #include "kernels/kernels.h"
 #include "runtime/context.h"
 #include "runtime/memory.h"
+#include "runtime/tasks.h"
 
 typedef struct {
     int rows, cols, parts;
@@ -28,20 +29,20 @@ typedef struct {
     bool conjugate;
 } gs_weights;
 
-/* The context and the memory of one factorisation. */
-typedef struct {
-    gs_context *context;
-    gs_arena arena;
-} gs_workspace;
-
-#define GS_CHECK_MEMORY(work) GS_TRY((work)->arena.failed ? GS_NO_MEMORY : GS_OK)
+#define GS_CHECK_MEMORY(work) GS_TRY((work)->failed ? GS_NO_MEMORY : GS_OK)
 #define GS_CHECK_INTERRUPT(work) GS_TRY(gs_interrupted((work)->context) ? GS_INTERRUPTED : GS_OK)
 /* Zeros, with room for a vector to run over the end; follow with GS_CHECK_MEMORY. */
-#define GS_ARRAY(work, type, count) \
-    ((type *)gs_take(&(work)->arena, (size_t)(count) + GS_PAD, sizeof(type)))
+#define GS_ARRAY(work, type, count) ((type *)gs_take(work, (size_t)(count) + GS_PAD, sizeof(type)))
+
+#define GS_SWAP(x, y) \
+    do { \
+        const __typeof__(x) swapped = (x); \
+        (x) = (y); \
+        (y) = swapped; \
+    } while (0)
 
 static inline gs_status gs_finish(gs_workspace *work, gs_status status) {
-    gs_release(&work->arena);
+    gs_release(work);
     return status;
 }
 
@@ -125,21 +126,49 @@ void gs_add_rows(const gs_workspace *work, const gs_small *y, int row, double si
 /* x[i] y[j]^H on the high words, over x's columns. One of the two must be zero beyond them. */
 gs_scalar gs_inner(const gs_workspace *work, const gs_small *x, int i, const gs_small *y, int j);
 void gs_scale_row(const gs_workspace *work, const gs_small *a, int row, gs_scalar factor);
-/* to = from times factor[j] times `by` in each column j, where `by` is a power of two. The two may
-   be the same. With `rounds`, the factors need not be powers of two as well. */
-void gs_scale_columns(const gs_small *to, const gs_small *from, const double *factor, double by,
-                      bool rounds);
+/* y += z x, for plain rows. */
+void gs_add_multiple(const gs_workspace *work, const gs_small *y, gs_scalar z, const gs_small *x);
 /* Copies `to`'s columns. */
 void gs_copy_row(const gs_small *to, int to_row, const gs_small *from, int from_row);
-void gs_copy(const gs_small *to, const gs_small *from);
-void gs_clear(const gs_small *a);
-void gs_set_identity(const gs_small *a);
-/* Into a matrix of the transposed shape. */
-void gs_set_adjoint(const gs_small *to, const gs_small *from);
+void gs_clear_row(const gs_small *a, int row);
 /* The 2-norm of a row's high words, with column j weighted by weight[j] unless that is NULL. */
 double gs_row_norm(const gs_workspace *work, const gs_small *a, int row, const double *weight);
 
 /* Sorts `order` so that key[order[i]] descends, keeping ties as they stand. */
 void gs_sort_descending(int count, const double *key, int *order);
+
+/* ---- Loops over whole matrices, which the threads share: loops.c ---- */
+
+/* Over a's rows, where each entry costs so much. */
+static inline void gs_for_rows(const gs_workspace *work, const gs_small *a, double entry_madds,
+                               gs_loop *loop, void *job) {
+    gs_for(work->context, a->rows, 1, entry_madds * a->rows * a->cols * a->parts, loop, job);
+}
+
+/* to = from times factor[j] times `by` in each column j, where `by` is a power of two. The two may
+   be the same. With `rounds`, the factors need not be powers of two as well. */
+void gs_scale_columns(const gs_workspace *work, const gs_small *to, const gs_small *from,
+                      const double *factor, double by, bool rounds);
+/* Row i of `to` is row rows[i] of `from`, and the other way round. `rows` may be NULL. */
+void gs_gather_rows(const gs_workspace *work, const gs_small *to, const gs_small *from,
+                    const int *rows);
+void gs_scatter_rows(const gs_workspace *work, const gs_small *to, const gs_small *from,
+                     const int *rows);
+static inline void gs_copy(const gs_workspace *work, const gs_small *to, const gs_small *from) {
+    gs_gather_rows(work, to, from, NULL);
+}
+void gs_clear(const gs_workspace *work, const gs_small *a);
+void gs_set_identity(const gs_workspace *work, const gs_small *a);
+/* to += factor times from, for plain matrices. */
+void gs_add_matrix(const gs_workspace *work, const gs_small *to, double factor,
+                   const gs_small *from);
+/* Fills the upper triangle of a square matrix with `sign` times the adjoint of the lower. */
+void gs_reflect_lower(const gs_workspace *work, const gs_small *a, double sign);
+/* Into a matrix of the transposed shape. */
+void gs_set_adjoint(const gs_workspace *work, const gs_small *to, const gs_small *from);
+/* Each as by gs_row_norm. */
+void gs_row_norms(const gs_workspace *work, const gs_small *a, const double *weight, double *norms);
+/* Adds each column's sum of squares. */
+void gs_add_column_squares(const gs_workspace *work, const gs_small *a, double *squares);
 
 #endif

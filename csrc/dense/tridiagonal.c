@@ -1,5 +1,6 @@
 /* Divide and conquer, after Cuppen. With its middle coupling taken out, the matrix is two halves
- * plus a matrix of rank one. Small pieces take implicit QR steps. */
+ * plus a matrix of rank one. Small pieces take implicit QR steps. The pieces of one level are
+ * independent: where they are many each is a task, and otherwise the threads share each merge. */
 #include <float.h>
 
 #include "dense/eigen.h"
@@ -7,6 +8,8 @@
 #include "dense/secular.h"
 
 enum { LEAF = 32, MAX_STEPS_PER_VALUE = 30 /* about two are needed */ };
+/* A larger piece in one task would keep Ctrl-C waiting. */
+enum { MOST_ALONE = 1024 };
 
 /* Beside entries of about 1. Anything larger keeps the secular equation clear of overflow. */
 static const double NEGLIGIBLE = 0x1p-200;
@@ -15,17 +18,46 @@ static const double NEGLIGIBLE = 0x1p-200;
 enum { LOWER = 1, UPPER = 2, BOTH = 3 };
 
 typedef struct {
+    int start, n;
+    int middle;      /* the size of its first half, or 0 for a leaf */
+    int level;       /* above the leaves */
+    double strength; /* of the coupling between the halves */
+} piece;
+
+/* A piece has its own stretch of each array, and its own columns of each matrix. */
+typedef struct {
     gs_workspace *work;
     double *diagonal, *beside;
     gs_small z, spare, mixing; /* a piece's vectors are its diagonal block of z */
-    /* For one merge: */
     gs_secular secular;
     double *coupling;
     int *order, *kept, *halves;
+    int wanted; /* the vectors of the whole matrix */
+    piece *pieces;
+    int piece_count;
+    const piece **chosen;
 } solver;
 
+static solver narrowed_to(solver self, gs_workspace *work, const piece *part) {
+    const int at = part->start, n = part->n;
+    const gs_secular *all = &self.secular;
+    return (solver){work,
+                    self.diagonal + at,
+                    self.beside + at,
+                    gs_block(&self.z, at, at, n, n),
+                    gs_block(&self.spare, at, at, n, n),
+                    gs_block(&self.mixing, 0, at, n, n),
+                    {0, all->poles + at, all->z + at, all->origin + at, all->shift + at},
+                    self.coupling + at,
+                    self.order + at,
+                    self.kept + at,
+                    self.halves + at,
+                    .wanted = n == self.z.rows ? self.wanted : n};
+}
+
 /* One step on rows first to last, with Wilkinson's shift. */
-static void chase_bulge(const solver *self, int first, int last, const gs_small *columns) {
+static void chase_bulge(const solver *self, int first, int last) {
+    const gs_small *z = &self->z;
     double *d = self->diagonal, *e = self->beside, cosines[LEAF], sines[LEAF];
     const double half_gap = (d[last - 1] - d[last]) / 2, coupling = e[last] * e[last];
     const double root = copysign(sqrt(half_gap * half_gap + coupling), half_gap);
@@ -44,36 +76,35 @@ static void chase_bulge(const solver *self, int first, int last, const gs_small 
         bulge = s * e[i + 2];
         e[i + 2] *= c;
     }
-    self->work->context->kernels->rotate_chain(last - first, cosines, sines,
-                                               columns->hi + first * columns->ld,
-                                               gs_round_up(columns->cols, GS_PAD), columns->ld);
+    self->work->context->kernels->rotate_chain(last - first, cosines, sines, z->hi + first * z->ld,
+                                               gs_round_up(z->cols, GS_PAD), z->ld);
 }
 
-static gs_status solve_leaf(const solver *self, int start, int count) {
-    const gs_small columns = gs_block(&self->z, 0, start, self->z.rows, count);
+static gs_status solve_leaf(const solver *self) {
+    const int count = self->z.rows;
     double negligible = NEGLIGIBLE;
-    for (int i = start; i < start + count; i++) {
+    for (int i = 0; i < count; i++) {
         self->z.hi[i * self->z.ld + i] = 1;
-        const double size = fmax(fabs(self->diagonal[i]), i > start ? self->beside[i] : 0);
+        const double size = fmax(fabs(self->diagonal[i]), i ? self->beside[i] : 0);
         /* GCC 12 for arm64 crashes if this is an fmax. */
         if (DBL_EPSILON / 4 * size > negligible) negligible = DBL_EPSILON / 4 * size;
     }
-    for (int last = start + count - 1, steps = 0; last > start;) {
+    for (int last = count - 1, steps = 0; last > 0;) {
         int first = last;
-        while (first > start && fabs(self->beside[first]) > negligible) first--;
+        while (first > 0 && fabs(self->beside[first]) > negligible) first--;
         if (first == last) {
             last--;
             continue;
         }
         if (steps++ > MAX_STEPS_PER_VALUE * count) return GS_NO_CONVERGENCE;
-        chase_bulge(self, first, last, &columns);
+        chase_bulge(self, first, last);
     }
     return GS_OK;
 }
 
 /* Sets aside the vectors that the coupling hardly moves. Where two values are nearly equal, a
    rotation makes one of them such. Lists the others in `kept`, and clears the coupling of the rest.
-   Indices count from the piece's start. */
+ */
 static int deflate(const solver *self, const gs_small *z, double *d, double strength) {
     const int n = z->rows;
     double *coupling = self->coupling;
@@ -106,11 +137,23 @@ static int deflate(const solver *self, const gs_small *z, double *d, double stre
     return count;
 }
 
+/* In some columns, copies the vectors that will be mixed, and moves the others to the end. */
+static void move_vectors(void *job, int first, int end) {
+    const solver *self = job;
+    const int n = self->z.rows;
+    const gs_small z = gs_block(&self->z, 0, first, n, end - first);
+    const gs_small spare = gs_block(&self->spare, 0, first, n, end - first);
+    for (int i = 0; i < self->secular.count; i++)
+        gs_copy_row(&spare, i, &z, self->kept[self->order[i]]);
+    for (int i = n - 1, to = n; i >= 0; i--)
+        if (self->coupling[i] == 0 && --to != i) gs_copy_row(&z, to, &z, i);
+}
+
 /* Only the `wanted` largest of the new vectors are formed. */
-static gs_status merge(solver *self, int start, int middle, int n, double strength, int wanted) {
-    const gs_small z = gs_block(&self->z, start, start, n, n);
-    const gs_small spare = gs_block(&self->spare, 0, 0, n, n);
-    double *d = self->diagonal + start;
+static gs_status merge(solver *self, int middle, double strength) {
+    const gs_small z = self->z;
+    const int n = z.rows, wanted = self->wanted;
+    double *d = self->diagonal;
     for (int i = 0; i < n; i++) {
         self->coupling[i] = z.hi[i * z.ld + (i < middle ? middle - 1 : middle)];
         self->halves[i] = i < middle ? LOWER : UPPER;
@@ -128,15 +171,10 @@ static gs_status merge(solver *self, int start, int middle, int n, double streng
     int placed = 0;
     for (int kind = 0; kind < 3; kind++)
         for (int j = 0; j < count; j++)
-            if (self->halves[self->kept[j]] == KINDS[kind]) {
-                self->order[placed] = j;
-                gs_copy_row(&spare, placed++, &z, self->kept[j]);
-            }
+            if (self->halves[self->kept[j]] == KINDS[kind]) self->order[placed++] = j;
+    gs_for(self->work->context, n, 4 * GS_PAD, (double)GS_MOVE_MADDS * n * n, move_vectors, self);
     for (int i = n - 1, to = n; i >= 0; i--)
-        if (self->coupling[i] == 0 && --to != i) {
-            gs_copy_row(&z, to, &z, i);
-            d[to] = d[i];
-        }
+        if (self->coupling[i] == 0) d[--to] = d[i];
     for (int j = 0; j < count; j++) d[j] = secular->origin[j] + secular->shift[j];
 
     const int formed = wanted < count ? wanted : count;
@@ -145,21 +183,56 @@ static gs_status merge(solver *self, int start, int middle, int n, double streng
     for (int half = 0; half < 2; half++) {
         const int col = half ? middle : 0, cols = half ? n - middle : middle;
         const gs_small to = gs_block(&z, count - formed, col, formed, cols);
-        const gs_small from = gs_block(&spare, 0, col, count, cols);
+        const gs_small from = gs_block(&self->spare, 0, col, count, cols);
         GS_TRY(gs_product_of(self->work, &to, &mixing, &from, (gs_how){.overwrite = true}));
     }
     return GS_OK;
 }
 
-static gs_status solve(solver *self, int start, int n, int wanted) {
-    if (n <= LEAF) return solve_leaf(self, start, n);
-    const int middle = (int)gs_round_up(n / 2 - GS_PAD / 2, GS_PAD);
-    const double strength = self->beside[start + middle];
-    self->diagonal[start + middle - 1] -= strength;
-    self->diagonal[start + middle] -= strength;
-    GS_TRY(solve(self, start, middle, n));
-    GS_TRY(solve(self, start + middle, n - middle, n));
-    return merge(self, start, middle, n, strength, wanted);
+/* Lists the piece after its halves, and returns its level. */
+static int divide(solver *self, int start, int n) {
+    piece whole = {.start = start, .n = n};
+    if (n > LEAF) {
+        const int middle = whole.middle = (int)gs_round_up(n / 2 - GS_PAD / 2, GS_PAD);
+        whole.strength = self->beside[start + middle];
+        self->diagonal[start + middle - 1] -= whole.strength;
+        self->diagonal[start + middle] -= whole.strength;
+        const int first = divide(self, start, middle),
+                  second = divide(self, start + middle, n - middle);
+        whole.level = 1 + (first > second ? first : second);
+    }
+    self->pieces[self->piece_count++] = whole;
+    return whole.level;
+}
+
+static gs_status conquer(const solver *self, gs_workspace *work, const piece *part) {
+    solver own = narrowed_to(*self, work, part);
+    return part->middle ? merge(&own, part->middle, part->strength) : solve_leaf(&own);
+}
+
+static gs_status conquer_alone(void *job, int64_t index, gs_worker *worker) {
+    const solver *self = job;
+    gs_context alone = gs_alone(self->work->context->kernels, worker);
+    gs_workspace own = {.context = &alone};
+    return gs_finish(&own, conquer(self, &own, self->chosen[index]));
+}
+
+static gs_status conquer_level(solver *self, int level) {
+    int count = 0;
+    double madds = 0;
+    for (const piece *part = self->pieces; part < self->pieces + self->piece_count; part++)
+        if (part->level == level) {
+            self->chosen[count++] = part;
+            madds += (double)part->n * part->n * (level ? 400 + part->n / 2 : 1000);
+        }
+    /* Of one merge, about this share is left to a single thread. */
+    const double n = self->chosen[0]->n, unshared = fmin(1, 20 / n);
+    const int threads = gs_threads_for(self->work->context, madds);
+    if (threads > 1 && n <= MOST_ALONE &&
+        (double)((count + threads - 1) / threads) < count * (unshared + 1.0 / threads))
+        return gs_run_tasks(self->work->context, count, madds, 0, conquer_alone, self);
+    for (int i = 0; i < count; i++) GS_TRY(conquer(self, self->work, self->chosen[i]));
+    return GS_OK;
 }
 
 gs_status gs_solve_tridiagonal(gs_workspace *work, const gs_tridiagonal *t, int count,
@@ -176,17 +249,21 @@ gs_status gs_solve_tridiagonal(gs_workspace *work, const gs_tridiagonal *t, int 
                    .coupling = GS_ARRAY(work, double, n),
                    .order = GS_ARRAY(work, int, n),
                    .kept = GS_ARRAY(work, int, n),
-                   .halves = GS_ARRAY(work, int, n)};
+                   .halves = GS_ARRAY(work, int, n),
+                   .wanted = count,
+                   .pieces = GS_ARRAY(work, piece, n / 4),
+                   .chosen = GS_ARRAY(work, const piece *, n / 8)};
     GS_CHECK_MEMORY(work);
     for (int i = 0; i < n; i++) self.diagonal[i] = t->diagonal[i], self.beside[i] = t->beside[i];
-    GS_TRY(solve(&self, 0, n, count));
+    for (int level = 0, top = divide(&self, 0, n); level <= top; level++)
+        GS_TRY(conquer_level(&self, level));
 
     /* Among equal values the later rows come first, and those are the ones that were formed. */
     for (int i = 0; i < n; i++) self.order[i] = n - 1 - i;
     gs_sort_descending(n, self.diagonal, self.order);
     *z = gs_small_rows(&self.spare, 0, count);
     for (int i = 0; i < n; i++) values[i] = self.diagonal[self.order[i]];
-    for (int i = 0; i < count; i++) gs_copy_row(z, i, &self.z, self.order[i]);
+    gs_gather_rows(work, z, &self.z, self.order);
     gs_small_free(work, &self.z);
     gs_small_free(work, &self.mixing);
     return GS_OK;

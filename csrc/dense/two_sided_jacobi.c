@@ -55,7 +55,7 @@ static int plan_step(ptrdiff_t n, const double *g, int step, rotation *turns) {
 }
 
 static gs_status solve(gs_workspace *work, int n, double *g, double *values, double *vectors) {
-    rotation *turns = gs_take(&work->arena, (size_t)n, sizeof *turns);
+    rotation *turns = gs_take(work, (size_t)n, sizeof *turns);
     GS_CHECK_MEMORY(work);
     const ptrdiff_t ld = n;
     for (ptrdiff_t at = 0; at < ld * ld; at++) vectors[at] = at % (ld + 1) == 0;

@@ -26,7 +26,7 @@ static void make_preconditioner(const gs_workspace *work, const gs_root *sample,
 /* Solves y^T x = I by back substitution. */
 static gs_status invert(gs_workspace *work, const gs_root *sample) {
     const gs_small *x = &sample->x, *y = &sample->y;
-    gs_clear(x);
+    gs_clear(work, x);
     for (int k = x->rows - 1; k >= 0; k--) {
         const int later = x->rows - k - 1;
         const dd diagonal = gs_at(y, k, k).re;
@@ -120,13 +120,13 @@ gs_status gs_leave_basis(gs_workspace *work, const gs_basis *basis, const gs_roo
     const gs_small gram = gs_small_new(work, n, n, 1, GS_FULL),
                    half = gs_small_new(work, n, n, 1, GS_FULL);
     GS_TRY(scaled_x(work, basis, y_root, &x));
-    gs_read_gram(&y_root->h, &gram);
-    gs_reflect_lower(&gram, 1);
+    gs_read_gram(work, &y_root->h, NULL, &gram);
+    gs_reflect_lower(work, &gram, 1);
     GS_TRY(gs_product_of(work, &half, &gram, &x, (gs_how){.care = basis->sample.care}));
     GS_TRY(gs_product_of(
         work, &gram, &x, &half,
         (gs_how){basis->sample.care, .adjoint_a = true, .overwrite = true, .lower = true}));
-    *of_a = gs_summarize_gram(of_y, &gram, basis->sample.h.index, basis->sample.h.exponent);
+    *of_a = gs_summarize_gram(work, of_y, &gram, basis->sample.h.index, basis->sample.h.exponent);
     return *of_a ? GS_OK : GS_NO_MEMORY;
 }
 
@@ -137,7 +137,7 @@ static gs_status check_rows(gs_workspace *work, const gs_basis *basis, const gs_
     const int n = h->n;
     const gs_small t = gs_small_new(work, n, n, 1, GS_PLAIN),
                    c = gs_small_new(work, n, n, 1, GS_PLAIN);
-    double *weight = gs_take(&work->arena, (size_t)n, sizeof(double));
+    double *weight = gs_take(work, (size_t)n, sizeof(double));
     GS_CHECK_MEMORY(work);
     for (int j = 0; j < n; j++) weight[j] = 1 / h->size[j];
     for (int k = 0; k < n; k++) {

@@ -7,7 +7,9 @@
  *        y .        the first k rows of y
  *        z s .      for each other column its z, and what is left of the Gram matrix
  *
- * A new pivot makes a row [y x], and one product with a block of such rows updates both z and s. */
+ * A new pivot makes a row [y x], and one product with a block of such rows updates both z and s.
+ * Until then the triangle is only read, and is not even reordered, so threads can share each row.
+ */
 #include "factor/cholesky.h"
 
 #include <string.h>
@@ -17,140 +19,177 @@
 
 enum { BLOCK = 48 };
 
+/* A column's squared distance from the pivots' span. */
+typedef struct {
+    dd square;
+    double sine; /* that over its squared norm, or -1 if it is no candidate */
+    double size; /* what the pivoting compares */
+} distance;
+
 typedef struct {
     gs_workspace *work;
     const gs_hermitian *h;
     gs_cholesky_rules rules;
     gs_small all, x, block, shares;
     int rank, waiting, left; /* `waiting` rows of the block have yet to update `all` */
+    dd scale;                /* of the row that is being tried */
     /* By position: */
-    dd *residual; /* the column's squared distance from the pivots' span */
-    double *sine; /* that over its squared norm, or -1 if it is no candidate */
-    int *place;   /* where x has it until the end */
-    bool *barred; /* by the summary's index */
+    distance *now, *next; /* before that row, and after it */
+    int *place;           /* where x has the column until the end */
+    int *stored, *moved;  /* where `all` has it until the next update, and the inverse of that */
+    bool *barred;         /* by the summary's index */
 } elimination;
 
-static void note_residual(const elimination *self, int j) {
-    const double reach = self->h->reach[j], residual = self->residual[j].hi;
-    self->sine[j] = residual > 0 ? residual / (reach * reach) : 0;
+static distance distance_of(const elimination *self, int j, dd square) {
+    const double size = self->rules.pivoting == GS_IN_ORDER
+                            ? 0
+                            : self->h->size[j] * gs_times_power(1, TOP_EXPONENT);
+    const double reach = self->h->reach[j];
+    return (distance){square, square.hi > 0 ? square.hi / (reach * reach) : 0,
+                      square.hi * size * size};
 }
 
 static void start(elimination *self) {
     const gs_hermitian *h = self->h;
     self->rank = self->waiting = self->left = 0;
     gs_restore_order(h);
-    gs_read_gram(h, &self->all);
+    gs_read_gram(self->work, h, NULL, &self->all);
     for (int j = 0; j < h->n; j++) {
-        self->residual[j] = h->square[j];
-        self->place[j] = j;
-        self->sine[j] = -1;
+        self->place[j] = self->stored[j] = j;
         self->left += self->barred[j];
-        if (h->norm[j] > 0 && !self->barred[j]) note_residual(self, j);
+        self->now[j] = h->norm[j] > 0 && !self->barred[j] ? distance_of(self, j, h->square[j])
+                                                          : (distance){.sine = -1};
     }
 }
 
 static int next_candidate(const elimination *self) {
     const gs_hermitian *h = self->h;
+    const distance *now = self->now;
     int best = -1;
-    double most = 0, least_sine = 0;
+    double most = -INFINITY, least_sine = 0;
     for (int j = self->rank; self->rules.pivoting == GS_BY_ANGLE && j < h->n; j++)
-        least_sine = self->sine[j] > least_sine ? self->sine[j] : least_sine;
+        if (now[j].sine > least_sine) least_sine = now[j].sine;
     least_sine *= PIVOT_SLACK * PIVOT_SLACK;
-    const double lift = self->rules.pivoting == GS_IN_ORDER ? 0 : ldexp(1, TOP_EXPONENT);
-    for (int j = self->rank; j < h->n; j++) {
-        if (self->sine[j] < least_sine) continue;
-        const double size = self->residual[j].hi * (h->size[j] * lift) * (h->size[j] * lift);
-        if (best < 0 || size > most || (size == most && h->index[j] < h->index[best]))
-            best = j, most = size;
-    }
+    for (int j = self->rank; j < h->n; j++)
+        if (now[j].size >= most && now[j].sine >= least_sine &&
+            (best < 0 || now[j].size > most || h->index[j] < h->index[best]))
+            best = j, most = now[j].size;
     return best;
 }
 
-/* Brings the block's next row up to date from column `first` on. */
-static void combine(const elimination *self, int first, int end) {
-    const gs_small earlier = gs_block(&self->block, 0, first, self->waiting, end - first);
-    gs_add_rows(self->work, &earlier, self->waiting, -1, gs_row_weights(&self->shares, 0),
-                &earlier);
-}
-
-/* Forms z for column p in the block's next row, and returns its norm in terms of unit-norm columns.
+/* A matrix has up to four planes: the real and the imaginary parts of the high and the low words.
  */
-static double try_column(const elimination *self, int p) {
-    const gs_small z = gs_block(&self->block, self->waiting, 0, 1, self->rank);
-    for (int i = 0; i < self->waiting; i++)
-        gs_set(&self->shares, 0, i, gs_conj(gs_at(&self->block, i, p)));
-    gs_copy_row(&z, 0, &self->all, p);
-    combine(self, 0, self->rank);
-    const double rest = gs_row_norm(self->work, &z, 0, self->h->reach);
-    return sqrt(rest * rest + self->h->reach[p] * self->h->reach[p]);
-}
-
-/* Exchanges columns k and p, and takes the first of them out of the triangle into `row`. `sign` is
-   what conjugation does to these words. */
-static void take_out(const elimination *self, double *all, double *row, double sign, int p) {
-    const int k = self->rank, n = self->h->n, aligned = k / GS_PAD * GS_PAD;
-    const ptrdiff_t ld = self->all.ld;
-    double *own = all + p * ld;
-    memcpy(row + aligned, own + aligned, (size_t)(p - aligned) * sizeof *row);
-    if (p > k) {
-        row[p] = own[k];
-        own[k] = 0;
-        memcpy(own, all + k * ld, (size_t)k * sizeof *row);
-    }
-    for (int j = k + 1; j < p; j++) {
-        own[j] = sign * all[j * ld + k];
-        all[j * ld + k] = 0;
-    }
-    for (int j = p + 1; j < n; j++) {
-        row[j] = sign * all[j * ld + p];
-        all[j * ld + p] = all[j * ld + k];
-        all[j * ld + k] = 0;
-    }
-}
+static int count_planes(const gs_small *a) { return a->parts * (a->lo ? 2 : 1); }
 
 static double *words_of(const gs_small *a, int plane, int row) {
     return (plane < a->parts ? a->hi : a->lo) + plane % a->parts * a->plane + row * a->ld;
 }
 
-static void accept(elimination *self, int p) {
-    const int k = self->rank, n = self->h->n, row = self->waiting, place = self->place[p];
-    const int planes = self->all.parts * (self->all.lo ? 2 : 1);
-    const dd pivot = dd_sqrt(self->residual[p]);
+/* Brings column p to the next pivot's position, or takes it back. */
+static void exchange(const elimination *self, int p) {
+    const int k = self->rank;
     gs_swap_columns(self->h, k, p);
-    self->residual[p] = self->residual[k];
-    self->sine[p] = self->sine[k];
-    self->place[p] = self->place[k];
-    self->place[k] = place;
-    for (int plane = 0; plane < planes; plane++) {
-        take_out(self, words_of(&self->all, plane, 0), words_of(&self->block, plane, row),
-                 plane % self->all.parts ? -1 : 1, p);
-        for (int i = 0; i < row; i++) {
-            double *earlier = words_of(&self->block, plane, i);
-            earlier[p] = earlier[k];
-            earlier[k] = 0;
-        }
+    GS_SWAP(self->now[k], self->now[p]);
+    GS_SWAP(self->place[k], self->place[p]);
+    GS_SWAP(self->stored[k], self->stored[p]);
+    for (int plane = 0; plane < count_planes(&self->block); plane++) {
+        double *row = words_of(&self->block, plane, 0);
+        for (int i = 0; i < self->waiting; i++, row += self->block.ld) GS_SWAP(row[k], row[p]);
     }
-    combine(self, k / GS_PAD * GS_PAD, n);
-    gs_set(&self->block, row, k, gs_complex(1, 0));
-    gs_scale_row(self->work, &self->block, row, gs_real(dd_div(dd_of(1), pivot)));
-    for (int plane = 0; plane < planes; plane++) {
-        double *both = words_of(&self->block, plane, row);
-        double *x = words_of(&self->x, plane, k), *y = words_of(&self->all, plane, k);
-        memset(both + n, 0, (size_t)(self->all.plane - n) * sizeof *both);
-        memcpy(y, both, (size_t)(k + 1) * sizeof *y);
-        memset(y + k + 1, 0, (size_t)(self->all.plane - k - 1) * sizeof *y);
-        for (int j = k + 1; j < n; j++) x[self->place[j]] = both[j];
+}
+
+/* Copies from the triangle the entries that belong at positions [first, end) of the row at
+   position i. Those of the waiting pivots are zero. */
+static void read_row(const elimination *self, int plane, int i, int first, int end, double *to) {
+    const double *all = words_of(&self->all, plane, 0), sign = plane % self->all.parts ? -1 : 1;
+    const ptrdiff_t own = self->stored[i], ld = self->all.ld;
+    for (int j = first; j < end && j < self->rank - self->waiting; j++) to[j] = all[own * ld + j];
+    for (int j = first > self->rank ? first : self->rank; j < end; j++) {
+        const ptrdiff_t other = self->stored[j];
+        to[j] = other <= own ? all[own * ld + other] : sign * all[other * ld + own];
     }
-    gs_set(&self->x, k, place, gs_real(pivot));
-    for (int j = k + 1; j < n; j++) {
-        if (self->sine[j] < 0) continue;
+}
+
+/* Some columns of the block's next row, and what it would do to x and to the distances. */
+static void form_row(void *job, int first, int end) {
+    const elimination *self = job;
+    const int k = self->rank, row = self->waiting, from = first > k ? first : k + 1;
+    const gs_small earlier = gs_block(&self->block, 0, first, row, end - first);
+    gs_clear_row(&earlier, row);
+    for (int plane = 0; plane < count_planes(&self->all); plane++)
+        read_row(self, plane, k, first, end, words_of(&self->block, plane, row));
+    gs_add_rows(self->work, &earlier, row, -1, gs_row_weights(&self->shares, 0), &earlier);
+    gs_scale_row(self->work, &earlier, row, gs_real(self->scale));
+    for (int plane = 0; plane < count_planes(&self->all); plane++) {
+        const double *both = words_of(&self->block, plane, row);
+        double *x = words_of(&self->x, plane, k);
+        for (int j = from; j < end; j++) x[self->place[j]] = both[j];
+    }
+    for (int j = from; j < end; j++) {
+        const distance before = self->now[j];
         const gs_scalar entry = gs_at(&self->block, row, j);
-        self->residual[j] = self->all.lo ? dd_sub(self->residual[j], gs_abs2_dd(entry))
-                                         : dd_of(self->residual[j].hi - gs_abs2(entry));
-        note_residual(self, j);
+        self->next[j] = before.sine < 0
+                            ? before
+                            : distance_of(self, j,
+                                          self->all.lo ? dd_sub(before.square, gs_abs2_dd(entry))
+                                                       : dd_of(before.square.hi - gs_abs2(entry)));
     }
-    self->rank++;
-    self->waiting++;
+}
+
+/* Forms z for the column at the next pivot's position, and returns its norm in terms of unit-norm
+   columns. With `whole` it forms all of that column's row, which is then ready to be accepted. */
+static double try_column(elimination *self, bool whole) {
+    const int k = self->rank, cols = whole ? self->h->n : k;
+    for (int i = 0; i < self->waiting; i++)
+        gs_set(&self->shares, 0, i, gs_conj(gs_at(&self->block, i, k)));
+    self->scale = whole ? dd_div(dd_of(1), dd_sqrt(self->now[k].square)) : dd_of(1);
+    const double each =
+        (self->all.lo ? 16 : 3) * (self->waiting + 2) * self->all.parts * self->all.parts;
+    gs_for(self->work->context, cols, GS_PAD, cols * (each + 2 * GS_SCALAR_MADDS), form_row, self);
+    const gs_small z = gs_block(&self->block, self->waiting, 0, 1, k);
+    const double rest = gs_row_norm(self->work, &z, 0, self->h->reach) / self->scale.hi;
+    return sqrt(rest * rest + self->h->reach[k] * self->h->reach[k]);
+}
+
+static void accept(elimination *self) {
+    const int k = self->rank++;
+    gs_set(&self->x, k, self->place[k], gs_real(dd_sqrt(self->now[k].square)));
+    for (int i = 0; i < self->waiting; i++) gs_set(&self->block, i, k, gs_complex(0, 0));
+    gs_set(&self->block, self->waiting++, k, gs_real(self->scale));
+    GS_SWAP(self->now, self->next);
+}
+
+/* Each waiting pivot has changed places with a later column. That column's entries lie in the
+   waiting pivots' rows and columns, which nothing here writes. */
+static void reorder_rows(void *job, int first, int end) {
+    const elimination *self = job;
+    for (int i = self->rank + first; i < self->rank + end; i++)
+        for (int plane = 0; plane < count_planes(&self->all); plane++) {
+            double *row = words_of(&self->all, plane, i);
+            if (self->stored[i] != i) {
+                read_row(self, plane, i, 0, i, row);
+                continue;
+            }
+            for (int k = self->rank - self->waiting; k < self->rank; k++)
+                if (self->rank <= self->moved[k] && self->moved[k] < i)
+                    row[self->moved[k]] = row[k];
+        }
+}
+
+/* The waiting pivots' rows become rows of y, and their columns are cleared for z. */
+static void write_y(void *job, int first, int end) {
+    const elimination *self = job;
+    const int top = self->rank - self->waiting;
+    for (int i = top + first; i < top + end; i++)
+        for (int plane = 0; plane < count_planes(&self->all); plane++) {
+            double *row = words_of(&self->all, plane, i);
+            if (i >= self->rank) {
+                memset(row + top, 0, (size_t)self->waiting * sizeof *row);
+                continue;
+            }
+            memcpy(row, words_of(&self->block, plane, i - top), (size_t)(i + 1) * sizeof *row);
+            memset(row + i + 1, 0, (size_t)(self->all.plane - i - 1) * sizeof *row);
+        }
 }
 
 static gs_status update(elimination *self) {
@@ -158,47 +197,70 @@ static gs_status update(elimination *self) {
     const gs_small rest = gs_small_rows(&self->all, k, n - k);
     const gs_small both = gs_small_rows(&self->block, 0, self->waiting);
     const gs_small x = gs_block(&both, 0, k, both.rows, n - k);
+    const double madds = (double)GS_MOVE_MADDS * both.rows * n * count_planes(&both);
+    for (int j = k - both.rows; j < n; j++) self->moved[self->stored[j]] = j;
+    gs_for(self->work->context, n - k, 1, 4 * madds, reorder_rows, self);
+    gs_for(self->work->context, n - k + both.rows, 1, madds, write_y, self);
+    for (int j = 0; j < n; j++) self->stored[j] = j;
     self->waiting = 0;
     return gs_product_of(
         self->work, &rest, &x, &both,
         (gs_how){self->rules.care, .adjoint_a = true, .subtract = true, .lower = true});
 }
 
-/* The column that z leans on most is the one that can go with the least harm. Returns it, or p if
-   that will do. */
-static int choose_victim(const elimination *self, int p, double z_norm) {
-    const double *reach = self->h->reach;
-    int heaviest = p;
-    double largest = reach[p];
+/* The column that z leans on most is the one that can go with the least harm. Returns its position,
+   or that of the column which was tried if that will do. */
+static int choose_victim(const elimination *self, double z_norm) {
+    const double *reach = self->h->reach, own = reach[self->rank];
+    int heaviest = self->rank;
+    double largest = own * self->scale.hi;
+    if (gs_may_drop_column(self->h->n, z_norm / own, INFINITY)) return heaviest;
     for (int j = 0; j < self->rank; j++) {
         const double size = sqrt(gs_abs2(gs_at(&self->block, self->waiting, j))) * reach[j];
         if (size > largest) heaviest = j, largest = size;
     }
-    return gs_may_drop_column(self->h->n, z_norm / reach[p], largest / reach[p]) ? p : heaviest;
+    return heaviest;
+}
+
+/* Whether the column at the next pivot's position completes a direction above the tolerance. After
+   one that did not, the next is unlikely to, and so is first tried on z alone. */
+static bool is_independent(elimination *self, bool likely, double *z_norm) {
+    const double square = self->now[self->rank].square.hi, tolerance = self->rules.tolerance;
+    *z_norm = self->h->reach[self->rank];
+    if (!likely || !(square > tolerance * *z_norm * (tolerance * *z_norm))) {
+        *z_norm = try_column(self, false);
+        if (!(square > tolerance * *z_norm * (tolerance * *z_norm))) return false;
+    }
+    *z_norm = try_column(self, true);
+    return square > tolerance * *z_norm * (tolerance * *z_norm);
 }
 
 /* If an earlier pivot has to go, the factorisation starts again without it, where that is allowed.
  */
 static gs_status eliminate(elimination *self, bool may_restart) {
     const gs_cholesky_rules *rules = &self->rules;
+    bool accepted = true;
     for (int p; (p = next_candidate(self)) >= 0;) {
-        const bool room = self->rank < self->x.rows;
+        const int k = self->rank;
+        const bool room = k < self->x.rows;
         if (!room && rules->pivoting == GS_BY_ANGLE) break;
-        const double z_norm = room ? try_column(self, p) : 0, least = rules->tolerance * z_norm;
-        if (room && self->residual[p].hi > least * least) {
-            accept(self, p);
+        double z_norm = 0;
+        exchange(self, p);
+        if ((accepted = room && is_independent(self, accepted, &z_norm))) {
+            accept(self);
             if (self->waiting == self->block.rows) GS_TRY(update(self));
             continue;
         }
-        const int victim = room && rules->for_good ? choose_victim(self, p, z_norm) : p;
-        if (!room || self->left++ >= rules->most_left || (victim != p && !may_restart)) {
+        const int victim = room && rules->for_good ? choose_victim(self, z_norm) : k;
+        exchange(self, p);
+        if (!room || self->left++ >= rules->most_left || (victim != k && !may_restart)) {
             self->left = self->h->index[p];
             return GS_RANK_DEFICIENT;
         }
-        self->sine[p] = -1;
-        if (victim != p) {
+        self->now[p].sine = -1;
+        if (victim != k) {
             self->barred[self->h->index[victim]] = true;
-            gs_clear(&self->x);
+            gs_clear(self->work, &self->x);
             start(self);
         }
         GS_CHECK_INTERRUPT(self->work);
@@ -206,26 +268,31 @@ static gs_status eliminate(elimination *self, bool may_restart) {
     return GS_OK;
 }
 
+static void reorder_x(void *job, int first, int end) {
+    const elimination *self = job;
+    for (int i = first; i < end; i++)
+        for (int plane = 0; plane < count_planes(&self->x); plane++) {
+            double *x = words_of(&self->x, plane, i), copy[GS_MAX_COLUMNS];
+            memcpy(copy, x, (size_t)self->h->n * sizeof *x);
+            for (int j = 0; j < self->h->n; j++) x[j] = copy[self->place[j]];
+        }
+}
+
 /* Moves the columns of zeros to the end, and puts x's columns in order. */
 static void finish(elimination *self, gs_factors *out) {
     const gs_hermitian *h = self->h;
+    const gs_small x = gs_small_rows(&self->x, 0, self->rank);
+    write_y(self, 0, self->waiting);
+    if (self->rank < self->x.rows) gs_clear_row(&self->x, self->rank); /* it may have been tried */
     bool moved = false;
     for (int j = self->rank, to = j; j < h->n; j++)
         if (h->norm[j] > 0) {
-            const int place = self->place[j];
-            self->place[j] = self->place[to];
-            self->place[to] = place;
+            GS_SWAP(self->place[j], self->place[to]);
             gs_swap_columns(h, j, to++);
         }
     for (int j = 0; j < h->n; j++) moved |= self->place[j] != j;
-    for (int plane = 0; moved && plane < self->x.parts * (self->x.lo ? 2 : 1); plane++)
-        for (int i = 0; i < self->rank; i++) {
-            double *x = words_of(&self->x, plane, i), *copy = self->block.hi;
-            memcpy(copy, x, (size_t)h->n * sizeof *x);
-            for (int j = 0; j < h->n; j++) x[j] = copy[self->place[j]];
-        }
-    *out = (gs_factors){gs_small_rows(&self->x, 0, self->rank),
-                        gs_block(&self->all, 0, 0, self->rank, self->rank), self->left};
+    if (moved) gs_for_rows(self->work, &x, GS_SCALAR_MADDS, reorder_x, self);
+    *out = (gs_factors){x, gs_block(&self->all, 0, 0, self->rank, self->rank), self->left};
 }
 
 static gs_status prepare(elimination *self) {
@@ -233,8 +300,10 @@ static gs_status prepare(elimination *self) {
     const int n = self->h->n, parts = self->all.parts, height = n < BLOCK ? n + 1 : BLOCK;
     self->block = gs_small_new(work, height, n, parts, self->rules.care);
     self->shares = gs_small_new(work, 1, height, parts, self->rules.care);
-    self->residual = GS_ARRAY(work, dd, n);
-    self->sine = GS_ARRAY(work, double, n);
+    self->now = GS_ARRAY(work, distance, n);
+    self->next = GS_ARRAY(work, distance, n);
+    self->stored = GS_ARRAY(work, int, n);
+    self->moved = GS_ARRAY(work, int, n);
     self->place = GS_ARRAY(work, int, n);
     self->barred = GS_ARRAY(work, bool, n);
     GS_CHECK_MEMORY(work);
@@ -249,7 +318,7 @@ gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_cholesky_rul
     GS_TRY(prepare(&self));
     start(&self);
     const gs_status status = eliminate(&self, rules.pivoting == GS_BY_ANGLE);
-    if (status) self.rank = 0;
+    if (status) self.rank = self.waiting = 0;
     finish(&self, out);
     gs_small_free(work, &self.block);
     return status;
@@ -267,16 +336,14 @@ gs_status gs_resume_cholesky(gs_workspace *work, const gs_hermitian *h, double t
     gs_add_low_words(work, &self.all);
     gs_add_low_words(work, &self.x);
     GS_TRY(prepare(&self));
+    const gs_small tried = gs_small_rows(&self.all, r, rest->rows),
+                   later = gs_small_rows(&self.all, r, h->n - r);
+    gs_clear(work, &later);
+    gs_copy(work, &tried, rest);
     for (int j = 0; j < h->n; j++) {
-        const gs_small row = gs_small_rows(&self.all, j, 1);
-        const bool tried = j >= r && j < r + rest->rows;
-        self.place[j] = j;
-        self.sine[j] = -1;
-        if (j >= r) gs_clear(&row);
-        if (!tried) continue;
-        gs_copy_row(&row, 0, rest, j - r);
-        self.residual[j] = gs_at(rest, j - r, j).re;
-        note_residual(&self, j);
+        self.place[j] = self.stored[j] = j;
+        self.now[j] = j >= r && j < r + rest->rows ? distance_of(&self, j, gs_at(rest, j - r, j).re)
+                                                   : (distance){.sine = -1};
     }
     const gs_status status = eliminate(&self, false);
     finish(&self, factors);

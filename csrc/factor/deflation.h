@@ -9,6 +9,6 @@
 gs_status gs_deflate_summary(gs_workspace *work, const double *q, const gs_summary *of_a,
                              gs_summary **out);
 /* W becomes P W. It must have a row for every column. */
-void gs_deflate_product(const double *q, gs_product *product);
+void gs_deflate_product(gs_context *context, const double *q, gs_product *product);
 
 #endif

@@ -116,18 +116,12 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
 }
 
 void gs_swap_columns(const gs_hermitian *h, int i, int j) {
-#define SWAP(type, array) \
-    do { \
-        const type kept = h->array[i]; \
-        h->array[i] = h->array[j]; \
-        h->array[j] = kept; \
-    } while (0)
-    SWAP(int, index);
-    SWAP(int, exponent);
-    SWAP(double, norm);
-    SWAP(dd, square);
-    SWAP(double, reach);
-    SWAP(double, size);
+    GS_SWAP(h->index[i], h->index[j]);
+    GS_SWAP(h->exponent[i], h->exponent[j]);
+    GS_SWAP(h->norm[i], h->norm[j]);
+    GS_SWAP(h->square[i], h->square[j]);
+    GS_SWAP(h->reach[i], h->reach[j]);
+    GS_SWAP(h->size[i], h->size[j]);
 }
 
 void gs_restore_order(const gs_hermitian *h) {
@@ -146,54 +140,80 @@ gs_scalar gs_gram_entry(const gs_summary *summary, const double *factor, int i, 
         dd_sub(entry(summary, factor, 2 * i, 2 * j + 1), entry(summary, factor, 2 * i + 1, 2 * j))};
 }
 
-void gs_read_gram(const gs_hermitian *h, const gs_small *out) {
-    const gs_summary *summary = h->summary;
-    const double *restrict factor = h->factor;
-    for (int i = 0; i < h->n; i++) {
-        gs_set(out, h->index[i], h->index[i], gs_real(h->square[i]));
+typedef struct {
+    const gs_hermitian *h;
+    const double *scale;
+    const gs_small *out;
+} reading;
+
+static void read_rows(void *job, int first, int end) {
+    const reading *self = job;
+    const gs_summary *summary = self->h->summary;
+    const gs_small *out = self->out;
+    const double *restrict factor = self->h->factor, *restrict scale = self->scale;
+    for (int i = first; i < end; i++) {
         for (int j = 0; out->parts == 2 && j < i; j++)
             gs_set(out, i, j, gs_gram_entry(summary, factor, i, j));
-        for (int word = 0; out->parts == 1 && word < 1 + !!out->lo; word++) {
+        for (int word = 0; word < 1 + !!out->lo; word++) {
             const double *restrict from = (word ? summary->lo : summary->hi) + i * summary->ld;
             double *restrict to = (word ? out->lo : out->hi) + i * out->ld;
-            for (int j = 0; j < i; j++) to[j] = from[j] * factor[i] * factor[j];
+            for (int j = 0; out->parts == 1 && j < i; j++) to[j] = from[j] * factor[i] * factor[j];
+            for (int part = 0; scale && part < out->parts; part++, to += out->plane)
+                for (int j = 0; j <= i; j++) to[j] *= scale[j] * scale[i];
         }
     }
+}
+
+void gs_read_gram(const gs_workspace *work, const gs_hermitian *h, const double *scale,
+                  const gs_small *out) {
+    for (int j = 0; j < h->n; j++) gs_set(out, h->index[j], h->index[j], gs_real(h->square[j]));
+    gs_for_rows(work, out, GS_MOVE_MADDS * out->parts * (out->lo ? 2 : 1), read_rows,
+                &(reading){h, scale, out});
 }
 
 gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x, gs_care care,
                         const gs_small *image, gs_small *lower) {
     *lower = gs_small_new(work, h->n, h->n, x->parts, care);
     GS_CHECK_MEMORY(work);
-    gs_read_gram(h, lower);
+    gs_read_gram(work, h, NULL, lower);
     for (int j = 0; j < h->n; j++)
         gs_set(lower, h->index[j], h->index[j], gs_real(dd_scale(h->square[j], 0.5)));
     GS_TRY(gs_product_of(work, image, x, lower, (gs_how){.care = care}));
     return gs_product_of(work, image, x, lower, (gs_how){care, .adjoint_b = true});
 }
 
-gs_summary *gs_summarize_gram(const gs_summary *like, const gs_small *g, const int *index,
-                              const int *exponent) {
+typedef struct {
+    gs_summary *summary;
+    const gs_small *g;
+    const int *index;
+} writing;
+
+static void write_rows(void *job, int first, int end) {
+    const writing *self = job;
+    gs_summary *summary = self->summary;
+    const int parts = self->g->parts, *index = self->index;
+    for (int i = first; i < end; i++)
+        for (int j = 0; j <= i; j++) {
+            const int p = (index ? index[i] : i) * parts, q = (index ? index[j] : j) * parts;
+            const gs_scalar z = p >= q ? gs_at(self->g, i, j) : gs_conj(gs_at(self->g, i, j));
+            const ptrdiff_t at = p >= q ? p * summary->ld + q : q * summary->ld + p;
+            /* Halved between the two parts, so that neither is taken for a column of zeros. */
+            for (int part = 0; part < parts; part++)
+                gs_summary_set(summary, at + part * (summary->ld + 1), dd_scale(z.re, 1.0 / parts));
+            if (parts == 2 && i != j) gs_summary_set(summary, at + 1, z.im);
+        }
+}
+
+gs_summary *gs_summarize_gram(const gs_workspace *work, const gs_summary *like, const gs_small *g,
+                              const int *index, const int *exponent) {
     const int parts = g->parts, lead = g->rows * parts;
-    gs_summary *summary = gs_summary_new(lead, lead, like->type, false);
+    gs_summary *summary = gs_summary_new(work->context, lead, lead, like->type, false);
     if (!summary) return NULL;
     summary->rows = like->rows;
     gs_summary_set_weight(summary, gs_summary_weight(like));
     summary->noise = gs_gram_noise(GS_DOUBLE_DOUBLE, like->type);
-    for (int i = 0; i < g->rows; i++)
-        for (int j = 0; j <= i; j++) {
-            const int p = (index ? index[i] : i) * parts, q = (index ? index[j] : j) * parts;
-            const gs_scalar z = p >= q ? gs_at(g, i, j) : gs_conj(gs_at(g, i, j));
-            const ptrdiff_t at = p >= q ? p * summary->ld + q : q * summary->ld + p;
-            gs_summary_set(summary, at, z.re);
-            if (parts == 2) {
-                /* Halved between the two parts, so that neither is taken for a column of zeros. */
-                gs_summary_set(summary, at, dd_scale(z.re, 0.5));
-                gs_summary_set(summary, at + summary->ld + 1, dd_scale(z.re, 0.5));
-                if (i != j) gs_summary_set(summary, at + 1, z.im);
-            }
-            for (int part = 0; exponent && part < parts; part++)
-                summary->exponent[p + part] = exponent[i];
-        }
+    for (int c = 0; exponent && c < lead; c++)
+        summary->exponent[index[c / parts] * parts + c % parts] = exponent[c / parts];
+    gs_for_rows(work, g, GS_SCALAR_MADDS, write_rows, &(writing){summary, g, index});
     return summary;
 }

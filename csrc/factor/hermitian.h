@@ -36,8 +36,10 @@ void gs_swap_columns(const gs_hermitian *h, int i, int j);
 /* Puts the columns back in the summary's order. */
 void gs_restore_order(const gs_hermitian *h);
 
-/* The lower triangle of A^H A, in the summary's order. */
-void gs_read_gram(const gs_hermitian *h, const gs_small *out);
+/* The lower triangle of A^H A, in the summary's order. Column j is multiplied by scale[j], unless
+   that is NULL. */
+void gs_read_gram(const gs_workspace *work, const gs_hermitian *h, const double *scale,
+                  const gs_small *out);
 /* Adds x times A^H A, in the summary's order, to `image`. `lower` becomes a new matrix with the
    lower triangle that this took, whose diagonal is halved. */
 gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x, gs_care care,
@@ -47,7 +49,7 @@ gs_scalar gs_gram_entry(const gs_summary *summary, const double *factor, int i, 
 
 /* A new double-double summary with the rows and the type of `like`. Column j of the Gram matrix g
    is its column index[j], divided by 2^exponent[j]. Both arrays may be NULL. */
-gs_summary *gs_summarize_gram(const gs_summary *like, const gs_small *g, const int *index,
-                              const int *exponent);
+gs_summary *gs_summarize_gram(const gs_workspace *work, const gs_summary *like, const gs_small *g,
+                              const int *index, const int *exponent);
 
 #endif

@@ -62,7 +62,7 @@ static gs_status reflect(const reflector *self, int row, int col) {
         }
         for (int s = 0; s < 2; s++) {
             const gs_small rest = gs_small_rows(self->matrix[s], row, v.rows);
-            gs_clear(&self->sum[s]);
+            gs_clear_row(&self->sum[s], 0);
             gs_add_rows(self->work, &self->sum[s], 0, 1, gs_adjoint_weights(&v, 0), &rest);
             GS_TRY(gs_product_of(self->work, &rest, &v, &self->sum[s],
                                  (gs_how){GS_FULL, .subtract = true}));
@@ -91,7 +91,7 @@ gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely) {
     if (root->pivoting == GS_BY_SCALE) return GS_OK;
     const gs_hermitian *h = &root->h;
     reflector self;
-    double *noise = gs_take(&work->arena, (size_t)h->n, sizeof(double));
+    double *noise = gs_take(work, (size_t)h->n, sizeof(double));
     GS_TRY(start(work, root, &self));
     /* Noise in a large dependent column would outweigh all the smaller columns, so it goes. */
     const bool deficient = root->x.rows < h->live;

@@ -25,15 +25,6 @@ typedef struct {
     gs_small lower; /* of the scaled columns */
 } search;
 
-static void read_gram(const gs_hermitian *h, const gs_small *g) {
-    gs_read_gram(h, g);
-    for (int i = 0; i < h->n; i++) {
-        const gs_small row = gs_block(g, i, 0, 1, i + 1);
-        /* What is this small could only make subnormal numbers. */
-        gs_scale_columns(&row, &row, h->size, h->size[i] > 0x1p-200 ? h->size[i] : 0, false);
-    }
-}
-
 static gs_status reduce(search *self, const gs_small *g, double fraction) {
     gs_workspace *work = self->work;
     gs_tridiagonal t;
@@ -55,8 +46,11 @@ static gs_status find_basis(search *self, const gs_job *job) {
     gs_workspace *work = self->work;
     const gs_hermitian *h = self->h;
     const gs_small g = gs_small_new(work, h->n, h->n, self->type.parts, GS_PLAIN);
+    double *size = GS_ARRAY(work, double, h->n);
     self->squares = GS_ARRAY(work, double, h->n);
     GS_CHECK_MEMORY(work);
+    /* What is smaller could only make subnormal numbers. */
+    for (int i = 0; i < h->n; i++) size[i] = h->size[i] > 0x1p-200 ? h->size[i] : 0;
     for (int i = 0; i < h->n; i++)
         self->trace =
             dd_add(self->trace, dd_mul(dd_mul(h->square[i], dd_of(h->size[i])), dd_of(h->size[i])));
@@ -64,13 +58,13 @@ static gs_status find_basis(search *self, const gs_job *job) {
     gs_status status = GS_NO_CONVERGENCE;
     if (job->fraction == 0 && h->most_rank >= ITERATED_COLUMNS &&
         ITERATED_SHARE * self->size <= h->most_rank) {
-        read_gram(h, &g);
+        gs_read_gram(work, h, size, &g);
         status = gs_lanczos(work, &g, self->size, self->k, gs_roundoff(self->type) / 4,
                             self->squares, &self->basis, &self->below);
         self->iterated = !status;
     }
     if (status == GS_NO_CONVERGENCE) {
-        read_gram(h, &g);
+        gs_read_gram(work, h, size, &g);
         status = reduce(self, &g, job->fraction);
     }
     gs_small_free(work, &g);
@@ -87,7 +81,7 @@ static gs_status project(search *self) {
     self->image = gs_small_new(work, size, n, parts, care);
     self->gram = gs_small_new(work, size, size, parts, care);
     GS_CHECK_MEMORY(work);
-    gs_scale_columns(&self->scaled, &self->basis, h->size, 1, h->scaled);
+    gs_scale_columns(work, &self->scaled, &self->basis, h->size, 1, h->scaled);
     GS_TRY(gs_times_gram(work, h, &self->scaled, care, &self->image, &self->lower));
     return gs_product_of(work, &self->gram, &self->image, &self->scaled,
                          (gs_how){care, .adjoint_b = true});
@@ -119,7 +113,7 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
     GS_TRY(gs_multiply_rows(work, &w, &out->w, self->care));
     GS_TRY(gs_multiply_rows(work, &w, &self->image, GS_PLAIN));
     /* Row i is then A^H u - sigma v. */
-    gs_scale_columns(&self->image, &self->image, self->h->size, 1, false);
+    gs_scale_columns(work, &self->image, &self->image, self->h->size, 1, false);
     for (int i = 0; i < size; i++) {
         const gs_small row = gs_small_rows(&out->vh, i, 1);
         gs_add_rows(work, &self->image, i, -1,
@@ -132,16 +126,13 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
    in proportion to each entry of the Gram matrix adds up there. */
 static gs_status find_coherence(const search *self, const gs_small *w, double *coherence) {
     const gs_hermitian *h = self->h;
-    double *root = GS_ARRAY(self->work, double, h->n), sum = 0;
+    double *root = GS_ARRAY(self->work, double, h->n), *norms = GS_ARRAY(self->work, double, h->n),
+           sum = 0;
     GS_CHECK_MEMORY(self->work);
-    for (int i = 0; i < w->rows; i++)
-        for (int j = 0; j < h->n; j++) root[j] += gs_abs2(gs_at(w, i, j));
+    gs_add_column_squares(self->work, w, root);
     for (int j = 0; j < h->n; j++) root[j] = sqrt(root[j]);
-    for (int i = 0; i < h->n; i++) {
-        const gs_small row = gs_block(&self->lower, i, 0, 1, i + 1);
-        const double norm = root[i] * gs_row_norm(self->work, &row, 0, root);
-        sum += 2 * norm * norm;
-    }
+    gs_row_norms(self->work, &self->lower, root, norms);
+    for (int i = 0; i < h->n; i++) sum += 2 * (root[i] * norms[i]) * (root[i] * norms[i]);
     *coherence = sqrt(sum);
     return GS_OK;
 }
@@ -187,7 +178,7 @@ gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_jo
                           with_rest ? rest / self.trace.hi : 1, &self.care))
         return GS_NO_CONVERGENCE;
     GS_TRY(project(&self));
-    gs_summary *summary = gs_summarize_gram(h->summary, &self.gram, NULL, NULL);
+    gs_summary *summary = gs_summarize_gram(work, h->summary, &self.gram, NULL, NULL);
     const gs_status status = summary ? solve_small(&self, summary, out) : GS_NO_MEMORY;
     gs_summary_free(summary);
     GS_TRY(status);

@@ -164,18 +164,9 @@ static gs_status unscale(const problem *self, const answers *out) {
         if (self->rank == h->n && summary->rows > h->n)
             out->residuals.hi[side] = ldexp(self->squares[side], 2 * exponent);
     }
-    GS_TRY(gs_check_range(summary->type, &out->x));
-    GS_TRY(gs_check_range(summary->type, &out->intercept));
-    return gs_check_range(summary->type, &out->residuals);
-}
-
-/* The diagonal of the inverse Gram matrix. */
-static void sum_columns(const gs_small *y, double *squares) {
-    for (int i = 0; i < y->rows; i++)
-        for (int part = 0; part < y->parts; part++) {
-            const double *restrict row = y->hi + i * y->ld + part * y->plane;
-            for (int j = 0; j < y->cols; j++) squares[j] += row[j] * row[j];
-        }
+    GS_TRY(gs_check_range(self->work, summary->type, &out->x));
+    GS_TRY(gs_check_range(self->work, summary->type, &out->intercept));
+    return gs_check_range(self->work, summary->type, &out->residuals);
 }
 
 static void write_errors(const problem *self, const double *squares, const gs_matrix *out) {
@@ -245,11 +236,11 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *ro
     if (tamed) GS_TRY(find_rank(&self));
 
     GS_TRY(gs_write_values(type, all.rank, all.values, all.exponent, &results->s, &results->info));
-    gs_write_rows(&out.x, NULL, &results->x, 0);
-    gs_write_rows(&out.residuals, NULL, &results->residuals, 0);
-    if (results->intercept.data) gs_write_rows(&out.intercept, NULL, &results->intercept, 0);
+    gs_write_rows(work, &out.x, NULL, &results->x, 0);
+    gs_write_rows(work, &out.residuals, NULL, &results->residuals, 0);
+    if (results->intercept.data) gs_write_rows(work, &out.intercept, NULL, &results->intercept, 0);
     results->rank = self.rank;
-    sum_columns(&root->y, squares);
+    gs_add_column_squares(work, &root->y, squares); /* the inverse Gram matrix's diagonal */
     if (results->errors.data) write_errors(&self, squares, &results->errors);
     return results->weak && job->rcond < 0 && !tamed ? find_weak_columns(&self, squares, results)
                                                      : GS_OK;

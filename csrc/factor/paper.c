@@ -38,7 +38,7 @@ static gs_status call_solver(gs_workspace *work, const gs_job *job, const gs_roo
     const gs_small lower = gs_small_new(work, h->n, h->n, 1, GS_PLAIN);
     double *gram = GS_ARRAY(work, double, n *n), *r = GS_ARRAY(work, double, n *n);
     GS_CHECK_MEMORY(work);
-    gs_read_gram(h, &lower);
+    gs_read_gram(work, h, NULL, &lower);
     /* Centring the exponents gives the squares the most room on both sides. */
     int bottom = h->top;
     for (int j = 0; j < n; j++) bottom = h->exponent[j] < bottom ? h->exponent[j] : bottom;
@@ -75,8 +75,8 @@ static gs_status finish_svd(gs_workspace *work, const gs_order *order, const gs_
         gs_paper_bound(root->h.summary, job->method, info->cond, values[0] / values[n - 1]);
     GS_TRY(gs_write_values(type, n, values, exponent, &results->s, info));
     if (!vh->data) return GS_OK;
-    gs_write_rows(&(gs_small){k, n, 1, 0, n, vectors, NULL}, NULL, vh, 0);
-    gs_fix_signs(vh, NULL);
+    gs_write_rows(work, &(gs_small){k, n, 1, 0, n, vectors, NULL}, NULL, vh, 0);
+    gs_fix_signs(work->context, vh, NULL);
     if (!job->tall) return GS_OK;
     /* W = V / sigma, from both as rounded to the working type. */
     for (int i = 0; i < k; i++) {
@@ -86,14 +86,14 @@ static gs_status finish_svd(gs_workspace *work, const gs_order *order, const gs_
             w.hi[i * w.ld + j] =
                 ldexp(gs_get(vh, i, j, 0) / fraction, root->h.exponent[j] - exponent - power);
     }
-    if (gs_check_range(type, &w)) return GS_NO_CONVERGENCE;
+    if (gs_check_range(work, type, &w)) return GS_NO_CONVERGENCE;
     return plain_product(work, root, &w, GS_WORKING, order->product);
 }
 
 static gs_status finish_qr(gs_workspace *work, const gs_order *order, const gs_root *root) {
     GS_TRY(gs_write_triangle(work, root, NULL, &order->results->r));
     if (!order->job->tall) return GS_OK;
-    gs_set_adjoint(&root->y, &root->x);
+    gs_set_adjoint(work, &root->y, &root->x);
     GS_TRY(plain_product(work, root, &root->y, GS_SOLVE, order->product));
     /* Any bias in the exponents has multiplied the matrix, as suits W; a divisor needs it undone
        twice. */

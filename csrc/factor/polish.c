@@ -14,20 +14,19 @@ static gs_status inverse_root(gs_workspace *work, const gs_small *g, double norm
                               const gs_small *t) {
     const gs_small spare = gs_small_new(work, g->rows, g->rows, g->parts, GS_FULL);
     const gs_small defect = gs_small_new(work, g->rows, g->rows, g->parts, GS_FULL);
+    double *norms = GS_ARRAY(work, double, g->rows), *halves = GS_ARRAY(work, double, g->rows);
     GS_CHECK_MEMORY(work);
+    for (int i = 0; i < g->rows; i++) halves[i] = 0.5;
     for (int i = 0; i < g->rows; i++) t->hi[i * t->ld + i] = norm < 1.1 ? 1 : 1 / norm;
     for (int step = 0; step < MAX_STEPS; step++) {
-        gs_set_identity(&defect);
+        gs_set_identity(work, &defect);
         GS_TRY(gs_product_of(work, &spare, g, t, (gs_how){GS_SLICED, .overwrite = true}));
         GS_TRY(gs_product_of(work, &defect, t, &spare,
                              (gs_how){GS_SLICED, .subtract = true, .lower = true}));
-        gs_reflect_lower(&defect, 1);
-        double size = 0;
-        for (int i = 0; i < g->rows; i++) {
-            size = hypot(size, gs_row_norm(work, &defect, i, NULL));
-            gs_copy_row(&spare, i, t, i);
-            gs_scale_row(work, &spare, i, gs_complex(0.5, 0));
-        }
+        gs_reflect_lower(work, &defect, 1);
+        gs_row_norms(work, &defect, NULL, norms);
+        const double size = sqrt(work->context->kernels->squares(g->rows, norms, NULL));
+        gs_scale_columns(work, &spare, t, halves, 1, false);
         GS_TRY(gs_product_of(work, t, &defect, &spare,
                              (gs_how){.care = size < 0x1p-6 ? GS_PLAIN : GS_SLICED}));
         if (size * size < 0x1p-56) return GS_OK;
@@ -43,17 +42,15 @@ static gs_status factor(gs_workspace *work, const gs_summary *summary, int k,
     if (h.live < h.n) return GS_NO_CONVERGENCE;
     const gs_small g = gs_small_new(work, h.n, h.n, summary->type.parts, GS_FULL);
     const gs_small t = gs_small_new(work, h.n, h.n, summary->type.parts, GS_FULL);
+    double *size = GS_ARRAY(work, double, h.n);
     GS_CHECK_MEMORY(work);
-    gs_read_gram(&h, &g);
-    for (int i = 0; i < h.n; i++) {
-        const gs_small row = gs_block(&g, i, 0, 1, i + 1);
-        gs_scale_columns(&row, &row, h.size, ldexp(h.size[i], 2 * h.top), false);
-    }
-    gs_reflect_lower(&g, 1);
+    for (int j = 0; j < h.n; j++) size[j] = ldexp(h.size[j], h.top);
+    gs_read_gram(work, &h, size, &g);
+    gs_reflect_lower(work, &g, 1);
     double square = 1;
     GS_TRY(gs_estimate_hermitian_norm(work, &g, &square));
     GS_TRY(inverse_root(work, &g, sqrt(square), &t));
-    gs_scale_columns(&t, &t, h.size, ldexp(1, h.top), false);
+    gs_scale_columns(work, &t, &t, size, 1, false);
 
     /* The later columns are orthonormal already, and stay as they are. */
     gs_product *own = NULL;

@@ -99,7 +99,7 @@ gs_status gs_settle_probe(gs_workspace *work, const gs_small *t, const gs_summar
     GS_CHECK_MEMORY(work);
     if (answer->lead != d * parts || answer->width != (d + n) * parts) return GS_BAD_ARGUMENT;
     for (int c = 0; c < answer->width; c++) ones[c] = 1;
-    gs_copy(&rest, t);
+    gs_copy(work, &rest, t);
     return settle(work, t, cross, rest, read_answer(answer, ones, &root->h, &cross, &rest), purpose,
                   root);
 }
@@ -119,7 +119,7 @@ gs_status gs_probe_summary(gs_workspace *work, gs_purpose purpose, gs_root *root
     gs_small_free(work, &lower);
     for (int i = 0; i < d; i++)
         for (int j = 0; j < r; j++) gs_set(&cross, i, j, gs_at(&image, i, h->index[j]));
-    gs_copy(&rest, &t);
+    gs_copy(work, &rest, &t);
     const gs_small gram = gs_block(&rest, 0, r, d, d);
     GS_TRY(gs_product_of(work, &gram, &image, &unpivoted,
                          (gs_how){GS_FULL, .adjoint_b = true, .overwrite = true}));

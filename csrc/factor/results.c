@@ -9,18 +9,37 @@ bool gs_has_shape(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type
            out->element == (type.single ? GS_FLOAT32 : GS_FLOAT64);
 }
 
-gs_status gs_check_range(gs_type type, const gs_small *a) {
-    for (ptrdiff_t at = 0; at < a->rows * a->ld; at++)
-        if (!isfinite(gs_rounded(type, a->hi[at]))) return GS_OVERFLOW;
-    return GS_OK;
+typedef struct {
+    const gs_small *a;
+    const int *index;
+    const gs_matrix *out;
+    gs_type type;
+    atomic_bool overflows;
+} writing;
+
+static void check_rows(void *job, int first, int end) {
+    writing *self = job;
+    int overflows = 0;
+    for (ptrdiff_t at = first * self->a->ld; at < end * self->a->ld; at++)
+        overflows |= !(fabs(gs_rounded(self->type, self->a->hi[at])) <= DBL_MAX);
+    if (overflows) self->overflows = true;
 }
 
-void gs_write_rows(const gs_small *a, const int *index, const gs_matrix *out, int first) {
+gs_status gs_check_range(const gs_workspace *work, gs_type type, const gs_small *a) {
+    writing self = {a, .type = type};
+    gs_for_rows(work, a, GS_MOVE_MADDS, check_rows, &self);
+    return self.overflows ? GS_OVERFLOW : GS_OK;
+}
+
+static void write_rows(void *job, int first, int end) {
+    const writing *self = job;
+    const gs_small *a = self->a;
+    const gs_matrix *out = self->out;
+    const int *index = self->index;
     const ptrdiff_t step = out->col_stride;
-    for (int i = 0; i < a->rows && first + i < out->rows; i++)
+    for (int i = first; i < end; i++)
         for (int part = 0; part < out->parts; part++) {
-            char *row =
-                out->data + (first + i) * out->row_stride + part * gs_element_size(out->element);
+            char *row = out->data + i * out->row_stride + part * gs_element_size(out->element);
             const double *from = a->hi + i * a->ld + part * a->plane;
             for (int j = 0; j < out->cols; j++) {
                 const double value =
@@ -34,6 +53,35 @@ void gs_write_rows(const gs_small *a, const int *index, const gs_matrix *out, in
         }
 }
 
+void gs_write_rows(const gs_workspace *work, const gs_small *a, const int *index,
+                   const gs_matrix *out, int first) {
+    const int count = a->rows < out->rows - first ? a->rows : (int)out->rows - first;
+    if (count <= 0) return;
+    const gs_matrix rows = gs_take_rows(out, first, count, 1);
+    gs_for(work->context, count, 1,
+           (double)GS_SCALAR_MADDS * count * (double)out->cols * out->parts, write_rows,
+           &(writing){a, index, .out = &rows});
+}
+
+typedef struct {
+    const gs_root *root;
+    const int *source;
+    gs_small r;
+} triangle;
+
+static void unscale_rows(void *job, int first, int end) {
+    const triangle *self = job;
+    const gs_hermitian *h = &self->root->h;
+    const gs_small *x = &self->root->x, *r = &self->r;
+    for (int i = first; i < end; i++) {
+        const int row = self->source ? self->source[i] : i;
+        for (int j = 0; row >= 0 && j < h->n; j++)
+            for (int part = 0; h->index[j] >= i && part < r->parts; part++)
+                r->hi[i * r->ld + part * r->plane + j] =
+                    gs_times_power(x->hi[row * x->ld + part * x->plane + j], h->exponent[j]);
+    }
+}
+
 gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *source,
                             const gs_matrix *r) {
     const gs_hermitian *h = &root->h;
@@ -41,15 +89,10 @@ gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *
     if (!gs_has_shape(r, root->count, h->n, type, false)) return GS_BAD_ARGUMENT;
     const gs_small unscaled = gs_small_new(work, root->count, h->n, type.parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    for (int i = 0; i < unscaled.rows; i++) {
-        const int row = source ? source[i] : i;
-        for (int j = 0; row >= 0 && j < h->n; j++)
-            for (int part = 0; h->index[j] >= i && part < type.parts; part++)
-                unscaled.hi[i * unscaled.ld + part * unscaled.plane + j] = gs_times_power(
-                    root->x.hi[row * root->x.ld + part * root->x.plane + j], h->exponent[j]);
-    }
-    GS_TRY(gs_check_range(type, &unscaled));
-    gs_write_rows(&unscaled, h->index, r, 0);
+    gs_for_rows(work, &unscaled, GS_SCALAR_MADDS, unscale_rows,
+                &(triangle){root, source, unscaled});
+    GS_TRY(gs_check_range(work, type, &unscaled));
+    gs_write_rows(work, &unscaled, h->index, r, 0);
     gs_small_free(work, &unscaled);
     return GS_OK;
 }

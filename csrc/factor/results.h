@@ -10,10 +10,11 @@ static inline double gs_rounded(gs_type type, double x) { return type.single ? (
 /* Whether `out` has this shape and holds the working type, or its real counterpart. */
 bool gs_has_shape(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type, bool real);
 /* GS_OVERFLOW unless the working type can hold every high word of a. */
-gs_status gs_check_range(gs_type type, const gs_small *a);
+gs_status gs_check_range(const gs_workspace *work, gs_type type, const gs_small *a);
 /* Writes a's high words into rows first, first + 1, ... of `out`, while there are any. Column j
    goes to index[j], unless that is NULL. `out` must be native and aligned. */
-void gs_write_rows(const gs_small *a, const int *index, const gs_matrix *out, int first);
+void gs_write_rows(const gs_workspace *work, const gs_small *a, const int *index,
+                   const gs_matrix *out, int first);
 /* The means and the scales, as far as they are wanted. */
 void gs_write_moments(const gs_hermitian *h, gs_results *results);
 

@@ -55,7 +55,7 @@ gs_status gs_measure_cond(gs_workspace *work, gs_root *root) {
     const gs_small x = gs_small_new(work, r, live, root->x.parts, GS_PLAIN);
     double *inverse, estimate;
     GS_TRY(find_inverse_norms(work, &root->h, &inverse));
-    gs_scale_columns(&x, &root->x, inverse, 1, false);
+    gs_scale_columns(work, &x, &root->x, inverse, 1, false);
     GS_TRY(gs_estimate_inverse_norm(work, &x, &estimate));
     root->cond = fmax(1, fmin(root->cond, root->condition.norm * estimate));
     gs_small_free(work, &x);
@@ -118,12 +118,8 @@ static gs_status show_full_rank(gs_workspace *work, gs_root *root) {
     double *inverse, square = 1;
     gs_restore_order(h);
     GS_TRY(find_inverse_norms(work, h, &inverse));
-    gs_read_gram(h, &g);
-    for (int i = 0; i < h->n; i++) {
-        const gs_small row = gs_block(&g, i, 0, 1, i);
-        gs_scale_columns(&row, &row, inverse, inverse[i], false);
-        gs_set(&g, i, i, gs_complex(1, 0));
-    }
+    gs_read_gram(work, h, inverse, &g);
+    for (int i = 0; i < h->n; i++) gs_set(&g, i, i, gs_complex(1, 0));
     GS_TRY(gs_estimate_hermitian_norm(work, &g, &square));
     gs_status status = gs_factor_definite(work, &g, LEAST_QUICK_DIRECTION * LEAST_QUICK_DIRECTION);
     if (!status) status = gs_estimate_solve_norm(work, &g, true, &root->condition.inverse);

@@ -30,7 +30,7 @@ gs_status gs_estimate_row_growth(gs_workspace *work, const gs_small *t, const gs
     const gs_small a = gs_small_new(work, n + 1, n, 1, GS_PLAIN),
                    y = gs_small_new(work, n + 1, n, 1, GS_PLAIN);
     const gs_small gradient = gs_small_new(work, n + 1, n, 1, GS_PLAIN);
-    double *partial = gs_take(&work->arena, (size_t)n, sizeof(double));
+    double *partial = gs_take(work, (size_t)n, sizeof(double));
     GS_CHECK_MEMORY(work);
     uint32_t noise = 1;
     for (int k = 0; k <= n; k++) {
@@ -39,7 +39,7 @@ gs_status gs_estimate_row_growth(gs_workspace *work, const gs_small *t, const gs
     }
     for (int step = 0; step < POWER_STEPS; step++) {
         GS_TRY(gs_product_of(work, &y, &a, t, (gs_how){.adjoint_b = true, .overwrite = true}));
-        gs_clear(&gradient);
+        gs_clear(work, &gradient);
         for (ptrdiff_t at = 0, last = n * y.ld; at < last; at += y.ld) {
             add_gradient(n, y.hi + at, c->hi + at, partial, gradient.hi + at);
             add_gradient(n, y.hi + last, c->hi + at, partial, gradient.hi + last);

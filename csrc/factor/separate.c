@@ -13,10 +13,18 @@
 /* Two or three rounds are usual, and a level of groups gains at least five digits. */
 enum { MAX_ROUNDS = 16, MAX_LEVELS = 12, MAX_TERMS = 12 };
 
+/* Figures for one row of the cosines. */
+typedef struct {
+    double largest, total, untouched; /* squares */
+    double angles, reaches;
+} row_figures;
+
 typedef struct {
     gs_small cosines; /* a lower triangle, with zeros on the diagonal */
-    double *norm;
-    int *group; /* each row's first fellow, or itself */
+    double *norm, *inverse, noise;
+    row_figures *rows;
+    uint64_t *close; /* a bit for each pair */
+    int *group;      /* each row's first fellow, or itself */
     bool grouped;
     double largest, total; /* of the cosines, and the root of the sum of their squares */
     double untouched;      /* the same root for those that a turn has left */
@@ -29,22 +37,22 @@ static gs_status form_h(gs_workspace *work, const gs_small *x, gs_small *h) {
 }
 
 /* Within a cluster, only the differences from the mean matter, and those are then seen in full. */
-static void shift_and_scale(gs_workspace *work, const gs_small *h) {
-    double least = INFINITY, most = 0, largest = 0;
+static gs_status shift_and_scale(gs_workspace *work, const gs_small *h) {
+    double least = INFINITY, most = 0, *ones = GS_ARRAY(work, double, h->rows);
+    GS_CHECK_MEMORY(work);
     for (int i = 0; i < h->rows; i++) {
         least = fmin(least, h->hi[i * h->ld + i]);
         most = fmax(most, h->hi[i * h->ld + i]);
     }
-    const bool cluster = least > most * (1 - 0x1p-10);
-    for (int i = 0; cluster && i < h->rows; i++) {
-        h->hi[i * h->ld + i] -= (least + most) / 2;
-        for (int j = 0; j <= i; j++) largest = fmax(largest, gs_abs2(gs_at(h, i, j)));
+    double size = most;
+    if (least > most * (1 - 0x1p-10)) {
+        for (int i = 0; i < h->rows; i++) h->hi[i * h->ld + i] -= (least + most) / 2;
+        gs_row_norms(work, h, NULL, ones);
+        size = sqrt(work->context->kernels->squares(h->rows, ones, NULL));
     }
-    const double size = cluster ? sqrt(largest) : most;
-    for (int i = 0; size > 0 && i < h->rows; i++) {
-        const gs_small row = gs_block(h, i, 0, 1, i + 1);
-        gs_scale_row(work, &row, 0, gs_complex(ldexp(1, -ilogb(size)), 0));
-    }
+    for (int i = 0; i < h->rows; i++) ones[i] = 1;
+    if (size > 0) gs_scale_columns(work, h, h, ones, ldexp(1, -ilogb(size)), false);
+    return GS_OK;
 }
 
 /* Rotates x by the eigenvectors z, which are left for w. */
@@ -53,7 +61,7 @@ static gs_status solve(gs_workspace *work, const gs_separation *how, gs_small *x
     gs_tridiagonal t;
     double *values = GS_ARRAY(work, double, x->rows);
     GS_TRY(form_h(work, x, &h));
-    shift_and_scale(work, &h);
+    GS_TRY(shift_and_scale(work, &h));
     GS_TRY(gs_tridiagonalize(work, &h, &t));
     GS_TRY(gs_eigenvectors(work, &t, x->rows, values, z));
     gs_small_free(work, &h);
@@ -68,36 +76,68 @@ static int find_group(int *group, int i) {
 }
 
 /* The cosine of two rows, over this, is the angle that would make them orthogonal. */
-static inline double gap_of(double first, double second) {
-    return (first - second) * (first + second) / (first * second);
+static inline double gap_of(const survey *found, int i, int j) {
+    const double first = found->norm[i], second = found->norm[j];
+    return (first - second) * found->inverse[i] * ((first + second) * found->inverse[j]);
+}
+
+static uint64_t *close_to(const survey *found, int i) {
+    return found->close + (ptrdiff_t)i * (found->cosines.rows / 64 + 1);
+}
+
+static void find_cosines(void *job, int first, int end) {
+    const survey *self = job;
+    const gs_small *c = &self->cosines;
+    for (int i = first; i < end; i++) {
+        row_figures sums = {0};
+        for (int part = 0; part < c->parts; part++) {
+            double *restrict row = c->hi + i * c->ld + part * c->plane;
+            for (int j = 0; j < i; j++) row[j] *= self->inverse[j] * self->inverse[i];
+            row[i] = 0;
+        }
+        for (int j = 0; j < i; j++) {
+            const double square = gs_abs2(gs_at(c, i, j)), limit = CLOSE_ANGLE * gap_of(self, i, j);
+            sums.total += square;
+            sums.largest = square > sums.largest ? square : sums.largest;
+            if (square > limit * limit && square > self->noise * self->noise)
+                close_to(self, i)[j / 64] |= 1ull << j % 64;
+        }
+        self->rows[i] = sums;
+    }
+}
+
+static void join_close_rows(survey *found, int i) {
+    int own = found->group[i] = i;
+    for (int word = 0; word <= i / 64; word++)
+        for (uint64_t bits = close_to(found, i)[word]; bits; bits &= bits - 1) {
+            const int other = find_group(found->group, 64 * word + __builtin_ctzll(bits));
+            if (other == own) continue;
+            found->group[other > own ? other : own] = other < own ? other : own;
+            own = other < own ? other : own;
+            found->grouped = true;
+        }
 }
 
 static gs_status take_survey(gs_workspace *work, const gs_small *x, double noise, survey *out) {
     const int r = x->rows;
-    *out = (survey){.norm = GS_ARRAY(work, double, r), .group = GS_ARRAY(work, int, r)};
-    double *inverse = GS_ARRAY(work, double, r);
+    *out = (survey){.norm = GS_ARRAY(work, double, r),
+                    .inverse = GS_ARRAY(work, double, r),
+                    .noise = noise,
+                    .rows = GS_ARRAY(work, row_figures, r),
+                    .close = GS_ARRAY(work, uint64_t, r *(r / 64 + 1)),
+                    .group = GS_ARRAY(work, int, r)};
     GS_TRY(form_h(work, x, &out->cosines));
-    const gs_small *c = &out->cosines;
-    for (int i = 0; i < r; i++) inverse[i] = 1 / (out->norm[i] = gs_row_norm(work, x, i, NULL));
-    double largest = 0;
+    gs_row_norms(work, x, NULL, out->norm);
+    for (int i = 0; i < r; i++) out->inverse[i] = 1 / out->norm[i];
+    gs_for_rows(work, &out->cosines, GS_SCALAR_MADDS, find_cosines, out);
     for (int i = 0; i < r; i++) {
-        const gs_small row = gs_block(c, i, 0, 1, i);
-        gs_scale_columns(&row, &row, inverse, inverse[i], false);
-        gs_set(c, i, out->group[i] = i, gs_complex(0, 0));
-        for (int j = 0; j < i; j++) {
-            const double square = gs_abs2(gs_at(c, i, j));
-            out->total += square;
-            largest = square > largest ? square : largest;
-            if (square <= noise * noise) continue;
-            const double limit = CLOSE_ANGLE * gap_of(out->norm[i], out->norm[j]);
-            if (square <= limit * limit) continue;
-            const int first = find_group(out->group, j), second = find_group(out->group, i);
-            out->group[first > second ? first : second] = first < second ? first : second;
-            out->grouped = true;
-        }
+        join_close_rows(out, i);
+        out->total += out->rows[i].total;
+        out->largest = fmax(out->largest, out->rows[i].largest);
     }
+    gs_give_back(work, out->close);
     for (int i = 0; i < r; i++) out->group[i] = find_group(out->group, i);
-    out->largest = sqrt(largest);
+    out->largest = sqrt(out->largest);
     out->total = sqrt(2 * out->total);
     return isfinite(out->total) ? GS_OK : GS_NO_CONVERGENCE;
 }
@@ -112,12 +152,12 @@ static gs_status gather(gs_workspace *work, const gs_small *a, const int *rows, 
                         gs_small *some) {
     *some = gs_small_new(work, count, a->cols, a->parts, a->lo ? GS_FULL : GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    for (int i = 0; i < count; i++) gs_copy_row(some, i, a, rows[i]);
+    gs_gather_rows(work, some, a, rows);
     return GS_OK;
 }
 
 static void put_back(gs_workspace *work, const gs_small *a, const int *rows, const gs_small *some) {
-    for (int i = 0; i < some->rows; i++) gs_copy_row(a, rows[i], some, i);
+    gs_scatter_rows(work, a, some, rows);
     gs_small_free(work, some);
 }
 
@@ -152,7 +192,7 @@ static gs_status solve_groups(gs_workspace *work, const grouping *self, const in
         for (int i = first; group[first] == first && i < count; i++)
             if (group[i] == first) members[size++] = rows ? rows[i] : i;
         if (size < 2) continue;
-        if (4 * size > self->x->rows) gs_trim(&work->arena);
+        if (4 * size > self->x->rows) gs_trim(work);
         const bool deeper = size > 2 && size < count && level < MAX_LEVELS;
         gs_workspace own = {.context = work->context};
         GS_TRY(gs_finish(&own, solve_group(&own, self, members, size, deeper ? inner : NULL)));
@@ -161,34 +201,49 @@ static gs_status solve_groups(gs_workspace *work, const grouping *self, const in
     return GS_OK;
 }
 
-/* Turns the cosines into the skew matrix of angles. Returns a bound on its norm, and in *reach one
-   with each angle times the ratio of its rows' norms: that is what it does to the smaller row. */
-static double find_angles(survey *found, double *sums, double *reach) {
+static void divide_by_gaps(void *job, int first, int end) {
+    const survey *found = job;
     const gs_small *e = &found->cosines;
-    double *reaches = sums + e->rows, largest = 0;
-    for (int i = 0; i < e->rows; i++)
+    for (int i = first; i < end; i++)
         for (int j = 0; j < i; j++) {
             const gs_scalar c = gs_at(e, i, j);
-            const double gap = gap_of(found->norm[i], found->norm[j]);
-            const double cosine = fabs(c.re.hi) + fabs(c.im.hi);
-            const bool turns =
-                found->group[i] != found->group[j] && cosine < 2 * CLOSE_ANGLE * fabs(gap);
-            const double inverse = turns ? 1 / gap : 0, angle = cosine * fabs(inverse);
+            const double gap = gap_of(found, i, j);
+            const bool turns = found->group[i] != found->group[j] &&
+                               fabs(c.re.hi) + fabs(c.im.hi) < 2 * CLOSE_ANGLE * fabs(gap);
+            const double inverse = turns ? 1 / gap : 0;
             gs_set(e, i, j, gs_complex(c.re.hi * inverse, c.im.hi * inverse));
-            if (!turns) found->untouched += 2 * gs_abs2(c);
-            sums[i] += angle;
-            sums[j] += angle;
-            /* The ratio of the norms is less than 1 + |gap|. */
-            reaches[i] += angle * (1 + fabs(gap));
-            reaches[j] += angle * (1 + fabs(gap));
+            if (!turns) found->rows[i].untouched += 2 * gs_abs2(c);
         }
-    gs_reflect_lower(e, -1);
-    found->untouched = sqrt(found->untouched);
-    *reach = 0;
-    for (int i = 0; i < e->rows; i++) {
-        largest = fmax(largest, sums[i]);
-        *reach = fmax(*reach, reaches[i]);
+}
+
+static void add_angles(void *job, int first, int end) {
+    const survey *found = job;
+    for (int i = first; i < end; i++) {
+        double angles = 0, reaches = 0;
+        for (int j = 0; j < found->cosines.rows; j++) {
+            const gs_scalar z = gs_at(&found->cosines, i, j);
+            const double angle = fabs(z.re.hi) + fabs(z.im.hi);
+            angles += angle;
+            reaches += angle * (1 + fabs(gap_of(found, i, j))); /* which exceeds the norms' ratio */
+        }
+        found->rows[i].angles = angles;
+        found->rows[i].reaches = reaches;
     }
+}
+
+/* Turns the cosines into the skew matrix of angles. Returns a bound on its norm, and in *reach one
+   with each angle times the ratio of its rows' norms: that is what it does to the smaller row. */
+static double find_angles(const gs_workspace *work, survey *found, double *reach) {
+    gs_for_rows(work, &found->cosines, GS_SCALAR_MADDS, divide_by_gaps, found);
+    gs_reflect_lower(work, &found->cosines, -1);
+    gs_for_rows(work, &found->cosines, GS_SCALAR_MADDS, add_angles, found);
+    double largest = *reach = 0;
+    for (const row_figures *row = found->rows; row < found->rows + found->cosines.rows; row++) {
+        found->untouched += row->untouched;
+        largest = fmax(largest, row->angles);
+        *reach = fmax(*reach, row->reaches);
+    }
+    found->untouched = sqrt(found->untouched);
     return largest;
 }
 
@@ -200,16 +255,17 @@ static gs_status exponentiate(gs_workspace *work, const gs_small *e, double angl
     const gs_small first = gs_small_new(work, e->rows, e->rows, e->parts, GS_PLAIN);
     gs_small term = gs_small_new(work, e->rows, e->rows, e->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    gs_copy(&first, e);
-    gs_copy(&term, e);
+    gs_copy(work, &first, e);
+    gs_copy(work, &term, e);
+    double factorial = 1;
     for (int power = 2; next > negligible && power < MAX_TERMS; power++, next *= 2 * angle) {
         const gs_small product = gs_small_new(work, e->rows, e->rows, e->parts, GS_PLAIN);
         GS_CHECK_MEMORY(work);
         GS_TRY(gs_product_of(work, &product, &first, &term, (gs_how){.lower = true}));
-        gs_reflect_lower(&product, power % 2 ? -1 : 1);
+        gs_reflect_lower(work, &product, power % 2 ? -1 : 1);
         gs_small_free(work, &term);
         term = product;
-        for (ptrdiff_t at = 0; at < e->rows * e->ld; at++) e->hi[at] += term.hi[at] /= power;
+        gs_add_matrix(work, e, 1 / (factorial *= power), &term);
     }
     gs_small_free(work, &first);
     gs_small_free(work, &term);
@@ -221,7 +277,7 @@ static gs_status correct(gs_workspace *work, const gs_small *change, const gs_sm
                          gs_care care) {
     const gs_small old = gs_small_new(work, a->rows, a->cols, a->parts, a->lo ? care : GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    gs_copy(&old, a);
+    gs_copy(work, &old, a);
     GS_TRY(gs_product_of(work, a, change, &old, (gs_how){.care = care, .rounds_once = true}));
     gs_small_free(work, &old);
     return GS_OK;
@@ -230,9 +286,8 @@ static gs_status correct(gs_workspace *work, const gs_small *change, const gs_sm
 /* *left is what may remain of the cosines that were turned away. */
 static gs_status turn(gs_workspace *work, const gs_separation *how, survey *found,
                       const gs_small *x, const gs_small *w, double *left) {
-    double *sums = GS_ARRAY(work, double, 2 * x->rows), reach;
-    GS_CHECK_MEMORY(work);
-    const double angle = find_angles(found, sums, &reach);
+    double reach;
+    const double angle = find_angles(work, found, &reach);
     *left = 2 * reach * found->total;
     GS_TRY(exponentiate(work, &found->cosines, angle, reach, gs_cosine_noise(how->type) / 4));
     GS_TRY(correct(work, &found->cosines, x, gs_correction_care(how->type, reach, how->care)));

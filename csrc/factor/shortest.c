@@ -47,8 +47,9 @@ static gs_status compose(gs_workspace *work, const gs_product *product, const do
             gs_set(&real, 2 * i + 1, 2 * side, gs_real(im));
             gs_set(&real, 2 * i + 1, 2 * side + 1, gs_real(re));
         }
-    gs_product *out = *solution = gs_product_new(
-        (gs_product_shape){shape.n, p * parts, shape.depth, p * parts, 0, shape.type});
+    gs_product *out = *solution =
+        gs_product_new(work->context, (gs_product_shape){shape.n, p * parts, shape.depth, p * parts,
+                                                         0, shape.type});
     if (!out) return GS_NO_MEMORY;
     for (int i = 0; i < shape.n; i++) out->exponent[i] = product->exponent[i];
     for (int i = 0; i < shape.depth; i++) out->column[i] = product->column[i];

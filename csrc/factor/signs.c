@@ -6,6 +6,7 @@
 #include "passes/panel.h"
 #include "policy.h"
 #include "runtime/context.h"
+#include "runtime/tasks.h"
 
 /* These two need native, aligned numbers. */
 static inline double load(const char *at, bool single, int part) {
@@ -47,10 +48,10 @@ static inline void fix_row(char *row, int64_t count, ptrdiff_t step, bool single
     }
 }
 
-void gs_fix_signs(const gs_matrix *vh, const gs_matrix *u) {
-    GS_IN_OWN_FP_MODE;
+static void fix_rows(void *job, int first, int end) {
+    const gs_matrix *vh = ((const gs_matrix **)job)[0], *u = ((const gs_matrix **)job)[1];
     const bool single = vh->element == GS_FLOAT32, complex = vh->parts == 2;
-    for (int64_t i = 0; vh->cols && i < vh->rows; i++) {
+    for (int i = first; i < end; i++) {
         char *row = vh->data + i * vh->row_stride;
         double phase[2] = {1, 0};
         if (complex)
@@ -59,10 +60,18 @@ void gs_fix_signs(const gs_matrix *vh, const gs_matrix *u) {
             fix_row(row, vh->cols, vh->col_stride, true, false, phase);
         else
             fix_row(row, vh->cols, vh->col_stride, false, false, phase);
-        for (int64_t r = 0; u && r < u->rows; r++) {
+        for (int64_t r = 0; u && (phase[0] != 1 || phase[1] != 0) && r < u->rows; r++) {
             const double x = gs_get(u, r, i, 0), y = complex ? gs_get(u, r, i, 1) : 0;
             gs_put(u, r, i, 0, x * phase[0] - y * phase[1]);
             if (complex) gs_put(u, r, i, 1, x * phase[1] + y * phase[0]);
         }
     }
+}
+
+void gs_fix_signs(gs_context *context, const gs_matrix *vh, const gs_matrix *u) {
+    GS_IN_OWN_FP_MODE;
+    const double entries = (double)vh->rows * (double)(vh->cols + (u ? u->rows : 0)) * vh->parts;
+    if (vh->cols)
+        gs_for(context, (int)vh->rows, 1, GS_SCALAR_MADDS * entries, fix_rows,
+               (const gs_matrix *[]){vh, u});
 }

@@ -15,7 +15,7 @@
 
 static gs_small copy_of(gs_workspace *work, const gs_small *a, int rows, gs_care care) {
     const gs_small copy = gs_small_new(work, rows, a->cols, a->parts, care);
-    if (!work->arena.failed) gs_copy(&copy, a);
+    if (!work->failed) gs_copy(work, &copy, a);
     return copy;
 }
 
@@ -25,7 +25,7 @@ static gs_status rotate_twice(gs_workspace *work, gs_type type, gs_small *x, gs_
     gs_small z = gs_small_new(work, r, r, x->parts, GS_PLAIN),
              last = gs_small_new(work, r, r, x->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    gs_set_identity(&z);
+    gs_set_identity(work, &z);
     GS_TRY(gs_jacobi(work, &rough, &z, gs_jacobi_tolerance(type, false)));
     gs_small_free(work, &rough);
     GS_TRY(gs_orthonormalize(work, &z, GS_FULL));
@@ -34,7 +34,7 @@ static gs_status rotate_twice(gs_workspace *work, gs_type type, gs_small *x, gs_
     gs_small_free(work, &z);
 
     *x = gs_high_words(*x);
-    gs_set_identity(&last);
+    gs_set_identity(work, &last);
     GS_TRY(gs_jacobi(work, x, &last, gs_jacobi_tolerance(type, true)));
     /* A rounded rotation also stretches both rows a little, in z just as in x. */
     for (int i = 0; i < r; i++)
@@ -42,6 +42,15 @@ static gs_status rotate_twice(gs_workspace *work, gs_type type, gs_small *x, gs_
     if (!w->rows) return GS_OK;
     GS_TRY(gs_orthonormalize(work, &last, GS_FULL));
     return gs_multiply_rows(work, &last, w, GS_FULL);
+}
+
+static void divide_by_values(void *job, int first, int end) {
+    const gs_spectrum *self = job;
+    for (int i = first; i < end; i++)
+        for (int part = 0; part < self->vh.parts; part++) {
+            double *restrict row = self->vh.hi + i * self->vh.ld + part * self->vh.plane;
+            for (int j = 0, cols = self->vh.cols; j < cols; j++) row[j] /= self->values[i];
+        }
 }
 
 static gs_status sort_rows(gs_workspace *work, const gs_small *x, const gs_small *w,
@@ -52,23 +61,22 @@ static gs_status sort_rows(gs_workspace *work, const gs_small *x, const gs_small
     out->values = GS_ARRAY(work, double, r);
     out->vh = gs_small_new(work, r, out->h->n, x->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    for (int i = 0; i < r; i++) norms[order[i] = i] = gs_row_norm(work, x, i, NULL);
+    gs_row_norms(work, x, NULL, norms);
+    for (int i = 0; i < r; i++) order[i] = i;
     gs_sort_descending(r, norms, order);
     bool moved = false;
     for (int i = 0; i < r; i++) {
-        const double value = out->values[i] = norms[order[i]];
+        out->values[i] = norms[order[i]];
         moved |= order[i] != i;
-        for (int part = 0; part < x->parts; part++) {
-            const double *restrict from = x->hi + order[i] * x->ld + part * x->plane;
-            double *restrict to = out->vh.hi + i * out->vh.ld + part * out->vh.plane;
-            for (int j = 0; j < x->cols; j++) to[j] = from[j] / value;
-        }
     }
+    const gs_small live = gs_block(&out->vh, 0, 0, r, x->cols);
+    gs_gather_rows(work, &live, x, order);
+    gs_for_rows(work, &out->vh, GS_MOVE_MADDS, divide_by_values, out);
     gs_small_free(work, x);
     out->w =
         moved ? gs_small_new(work, w->rows, w->cols, w->parts, w->lo ? GS_FULL : GS_PLAIN) : *w;
     GS_CHECK_MEMORY(work);
-    for (int i = 0; moved && i < w->rows; i++) gs_copy_row(&out->w, i, w, order[i]);
+    if (moved) gs_gather_rows(work, &out->w, w, order);
     if (moved) gs_small_free(work, w);
     return GS_OK;
 }
@@ -122,13 +130,13 @@ gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_wish w
             w = (gs_small){.parts = x.parts};
         }
         if (care == GS_PLAIN) {
-            gs_give_back(&work->arena, x.lo);
-            gs_give_back(&work->arena, w.lo);
+            gs_give_back(work, x.lo);
+            gs_give_back(work, w.lo);
             x.lo = w.lo = NULL;
         }
         root->x.hi = root->x.lo = root->y.hi = root->y.lo = NULL;
     }
-    gs_scale_columns(&x, &x, h->size, ldexp(1, lift), h->scaled);
+    gs_scale_columns(work, &x, &x, h->size, ldexp(1, lift), h->scaled);
     GS_TRY(separates ? gs_separate_rows(work, how, &x, &w)
            : refines ? rotate_twice(work, type, &x, &w)
                      : gs_jacobi(work, &x, w.rows ? &w : NULL, gs_jacobi_tolerance(type, true)));

@@ -10,7 +10,7 @@ static gs_status complete_vh(gs_workspace *work, const gs_spectrum *spectrum, in
     const gs_small *vh = &spectrum->vh;
     const gs_small some = gs_small_new(work, vh->rows, count, vh->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    gs_copy(&some, vh);
+    gs_copy(work, &some, vh);
     GS_TRY(gs_null_space(work, &some, k - vh->rows,
                          gs_null_space_limit(spectrum->h->summary->type, count), rest));
     gs_small_free(work, &some);
@@ -35,6 +35,20 @@ static int count_fraction(const gs_spectrum *spectrum, double fraction) {
     return k;
 }
 
+typedef struct {
+    gs_workspace *work;
+    const gs_small *w;
+    const double *phase; /* a complex number for each row */
+} phases;
+
+static void apply_phases(void *job, int first, int end) {
+    const phases *self = job;
+    for (int i = first; i < end; i++)
+        if (self->phase[2 * i] != 1 || self->phase[2 * i + 1] != 0)
+            gs_scale_row(self->work, self->w, i,
+                         gs_complex(self->phase[2 * i], -self->phase[2 * i + 1]));
+}
+
 static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_matrix *vh, int count,
                           bool with_w) {
     const int k = (int)vh->rows;
@@ -42,16 +56,17 @@ static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_ma
     if (k > spectrum->rank) GS_TRY(complete_vh(work, spectrum, k, count, &rest));
     double *phase = GS_ARRAY(work, double, 2 * k);
     GS_CHECK_MEMORY(work);
-    gs_trim(&work->arena);
-    gs_write_rows(&spectrum->vh, spectrum->h->index, vh, 0);
-    gs_write_rows(&rest, spectrum->h->index, vh, spectrum->rank);
+    gs_trim(work);
+    gs_write_rows(work, &spectrum->vh, spectrum->h->index, vh, 0);
+    gs_write_rows(work, &rest, spectrum->h->index, vh, spectrum->rank);
     gs_small_free(work, &spectrum->vh);
     for (int i = 0; i < k; i++) phase[2 * i] = 1;
-    gs_fix_signs(vh, &(gs_matrix){(char *)phase, 1, k, 0, 2 * sizeof(double), .element = GS_FLOAT64,
-                                  .parts = 2});
-    for (int i = 0; with_w && i < k && i < spectrum->rank; i++)
-        if (phase[2 * i] != 1 || phase[2 * i + 1] != 0)
-            gs_scale_row(work, &spectrum->w, i, gs_complex(phase[2 * i], -phase[2 * i + 1]));
+    gs_fix_signs(work->context, vh,
+                 &(gs_matrix){(char *)phase, 1, k, 0, 2 * sizeof(double), .element = GS_FLOAT64,
+                              .parts = 2});
+    if (!with_w) return GS_OK;
+    const gs_small w = gs_small_rows(&spectrum->w, 0, k < spectrum->rank ? k : spectrum->rank);
+    gs_for_rows(work, &w, GS_MOVE_MADDS, apply_phases, &(phases){work, &w, phase});
     return GS_OK;
 }
 

@@ -27,6 +27,35 @@ static int choose_exponents(const gs_hermitian *h, gs_product *product) {
     return bias;
 }
 
+typedef struct {
+    const gs_workspace *work;
+    const gs_recipe *recipe;
+    gs_product *product;
+    const int *position; /* in w, of each row of W */
+    const double *numbers;
+    double scale;
+} making;
+
+static void for_columns(const making *self, int step, double entry_madds, gs_loop *loop) {
+    const gs_product_shape shape = self->product->shape;
+    gs_for(self->work->context, shape.width / shape.type.parts, step,
+           entry_madds * shape.depth * shape.width, loop, (void *)self);
+}
+
+static void copy_w(void *job, int first, int end) {
+    const making *self = job;
+    const gs_small *w = self->recipe->w;
+    for (; first < end; first += GS_PAD)
+        for (int i = 0; i < self->product->shape.depth / w->parts; i++)
+            for (int j = first; self->position[i] < w->cols && j < first + GS_PAD && j < end; j++) {
+                const int row = source_of(self->recipe, j);
+                if (row < 0) continue;
+                const gs_scalar z = gs_at(w, row, self->position[i]);
+                gs_embed(self->product, i, j, dd_scale(z.re, self->scale),
+                         dd_scale(z.im, self->scale));
+            }
+}
+
 /* `made` columns of the result come from w. With `every`, W has a row for each column of A. */
 static gs_status fill(gs_workspace *work, const gs_recipe *recipe, int made, int head_rows,
                       bool every, gs_product **out) {
@@ -35,9 +64,10 @@ static gs_status fill(gs_workspace *work, const gs_recipe *recipe, int made, int
     const int parts = h->summary->type.parts, depth = every ? h->n : w->cols;
     int *position = GS_ARRAY(work, int, h->n);
     GS_CHECK_MEMORY(work);
-    gs_trim(&work->arena);
-    gs_product *product = *out = gs_product_new((gs_product_shape){
-        h->n * parts, recipe->k * parts, depth * parts, made * parts, head_rows, h->summary->type});
+    gs_trim(work);
+    gs_product *product = *out = gs_product_new(
+        work->context, (gs_product_shape){h->n * parts, recipe->k * parts, depth * parts,
+                                          made * parts, head_rows, h->summary->type});
     if (!product) return GS_NO_MEMORY;
     const double scale = ldexp(1, choose_exponents(h, product));
     for (int j = 0; j < h->n; j++) position[h->index[j]] = j;
@@ -47,28 +77,25 @@ static gs_status fill(gs_workspace *work, const gs_recipe *recipe, int made, int
             product->column[i * parts + part] = column * parts + part;
         position[i++] = position[column];
     }
-    for (int first = 0; first < made; first += GS_PAD)
-        for (int i = 0; i < depth; i++)
-            for (int j = first; position[i] < w->cols && j < first + GS_PAD && j < made; j++) {
-                if (source_of(recipe, j) < 0) continue;
-                const gs_scalar z = gs_at(w, source_of(recipe, j), position[i]);
-                gs_embed(product, i, j, dd_scale(z.re, scale), dd_scale(z.im, scale));
-            }
+    for_columns(&(making){work, recipe, product, position, .scale = scale}, GS_PAD, GS_SCALAR_MADDS,
+                copy_w);
     return GS_OK;
 }
 
 /* What the shift leaves of the mean comes in through the constant, which is about the size of the
    other entries of a row. */
-static void remove_mean(const gs_hermitian *h, gs_product *product) {
+static int power_of_constant(const gs_hermitian *h) { return -ilogb(sqrt(h->summary->weight[0])); }
+
+static void remove_mean(void *job, int first, int end) {
+    gs_product *product = ((const making *)job)->product;
+    const gs_hermitian *h = ((const making *)job)->recipe->h;
     const gs_product_shape shape = product->shape;
-    const int parts = shape.type.parts, power = -ilogb(sqrt(h->summary->weight[0]));
-    const int bias = product->exponent[h->index[0] * parts] - h->exponent[0];
-    product->constant = ldexp(1, power - bias);
+    const int parts = shape.type.parts, power = power_of_constant(h);
     for (int i = 0; i < shape.depth; i++) {
         const int c = product->column[i];
         const dd mean = gs_word_pair(&h->mean, c % parts * h->mean.plane + c / parts);
         const dd left = dd_ldexp(dd_sub(dd_of(h->shift[c]), mean), -power);
-        for (int j = 0; left.hi != 0 && j < shape.width; j++)
+        for (int j = first * parts; left.hi != 0 && j < end * parts; j++)
             gs_product_set(product, shape.depth, j,
                            dd_add(gs_product_at(product, shape.depth, j),
                                   dd_mul(left, gs_product_at(product, i, j))));
@@ -86,6 +113,26 @@ double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_sm
     return norm * gs_flat_column_factor(w->cols, sum / norm, signs < 0 ? -signs : signs);
 }
 
+/* Whole strips at a time. The numbers are the weights that protect small rows. */
+static void raise_arithmetic(void *job, int first, int end) {
+    const making *self = job;
+    const gs_recipe *recipe = self->recipe;
+    const gs_product_shape shape = self->product->shape;
+    for (int j = first; j < end; j++) {
+        const int row = source_of(recipe, j);
+        if (row < 0) continue;
+        gs_arithmetic *strip = &self->product->arithmetic[j * shape.type.parts / GS_STRIP];
+        const gs_arithmetic needed = gs_choose_arithmetic(
+            shape.type, shape.n, recipe->norm, gs_growth_of(self->work, recipe->h, recipe->w, row));
+        if (needed > *strip) *strip = needed;
+        if (!recipe->values) continue;
+        const gs_arithmetic for_rows = gs_arithmetic_for_rows(
+            shape.type, shape.n,
+            recipe->values[row] * gs_row_norm(self->work, recipe->w, row, self->numbers));
+        if (for_rows > *strip) *strip = for_rows;
+    }
+}
+
 static gs_status choose_arithmetic(gs_workspace *work, const gs_recipe *recipe,
                                    gs_product *product) {
     const gs_hermitian *h = recipe->h;
@@ -98,19 +145,8 @@ static gs_status choose_arithmetic(gs_workspace *work, const gs_recipe *recipe,
     for (int c = 0; type.single && c < product->shape.n; c++)
         if (!gs_scale_folds(product->exponent[c], true)) least = GS_WIDE;
     gs_set_arithmetic(product, least);
-    for (int j = 0; j * type.parts < product->shape.width; j++) {
-        const int row = source_of(recipe, j);
-        if (row < 0) continue;
-        gs_arithmetic *strip = &product->arithmetic[j * type.parts / GS_STRIP];
-        const gs_arithmetic needed = gs_choose_arithmetic(type, product->shape.n, recipe->norm,
-                                                          gs_growth_of(work, h, recipe->w, row));
-        if (needed > *strip) *strip = needed;
-        if (!recipe->values) continue;
-        const gs_arithmetic for_rows =
-            gs_arithmetic_for_rows(type, product->shape.n,
-                                   recipe->values[row] * gs_row_norm(work, recipe->w, row, weight));
-        if (for_rows > *strip) *strip = for_rows;
-    }
+    for_columns(&(making){work, recipe, product, .numbers = weight}, GS_STRIP / type.parts,
+                GS_SCALAR_MADDS, raise_arithmetic);
     return GS_OK;
 }
 
@@ -130,6 +166,42 @@ static gs_status multiply_head(gs_workspace *work, const gs_product *product, co
     return GS_OK;
 }
 
+/* U's first rows, each times the root of its weight, are columns here. */
+typedef struct {
+    const gs_recipe *recipe;
+    gs_product *product;
+    gs_matrix u;
+    const double *roots;
+    gs_small top, directions;
+} completion;
+
+static void read_top(void *job, int first, int end) {
+    const completion *self = job;
+    const gs_matrix *u = &self->u;
+    for (int j = first; j < end; j++)
+        for (int part = 0, row = source_of(self->recipe, j); row >= 0 && part < u->parts; part++) {
+            double *to = self->top.hi + row * self->top.ld + part * self->top.plane;
+            gs_convert(u->element, false, u->rows,
+                       u->data + j * u->col_stride + part * gs_element_size(u->element),
+                       u->row_stride, to, 1);
+            for (int i = 0; self->recipe->head->weights && i < u->rows; i++)
+                to[i] *= self->roots[i];
+        }
+}
+
+static void write_head(void *job, int first, int end) {
+    const completion *self = job;
+    const gs_small *z = &self->directions;
+    for (ptrdiff_t i = first, k = self->recipe->k; i < end; i++)
+        for (int j = 0, used = 0; j < k; j++) {
+            if (source_of(self->recipe, j) >= 0) continue;
+            for (int part = 0; part < z->parts; part++)
+                self->product->head[(i * k + j) * z->parts + part] =
+                    z->hi[used * z->ld + part * z->plane + i] / self->roots[i];
+            used++;
+        }
+}
+
 /* A vector that is zero below the first rows, and orthogonal to those rows of U, is orthogonal to
    all of U. So new directions need no pass over A. */
 static gs_status find_new_directions(gs_workspace *work, const gs_recipe *recipe,
@@ -145,25 +217,11 @@ static gs_status find_new_directions(gs_workspace *work, const gs_recipe *recipe
     GS_CHECK_MEMORY(work);
     u.col_stride *= u.parts = parts;
     GS_TRY(multiply_head(work, product, head, &u, roots));
-    for (int j = 0; j < k; j++)
-        for (int part = 0, row = source_of(recipe, j); row >= 0 && part < parts; part++) {
-            double *to = top.hi + row * top.ld + part * top.plane;
-            gs_convert(u.element, false, count,
-                       u.data + j * u.col_stride + part * gs_element_size(u.element), u.row_stride,
-                       to, 1);
-            for (int i = 0; head->weights && i < count; i++) to[i] *= roots[i];
-        }
-    gs_give_back(&work->arena, u.data);
-    gs_small directions;
-    GS_TRY(gs_null_space(work, &top, k - r, gs_null_space_limit(type, count), &directions));
-    for (int i = 0; i < count; i++)
-        for (int j = 0, used = 0; j < k; j++) {
-            if (source_of(recipe, j) >= 0) continue;
-            for (int part = 0; part < parts; part++)
-                product->head[((ptrdiff_t)i * k + j) * parts + part] =
-                    directions.hi[used * directions.ld + part * directions.plane + i] / roots[i];
-            used++;
-        }
+    completion self = {recipe, product, u, roots, .top = top};
+    gs_for(work->context, k, 1, (double)GS_SCALAR_MADDS * r * count * parts, read_top, &self);
+    gs_give_back(work, u.data);
+    GS_TRY(gs_null_space(work, &top, k - r, gs_null_space_limit(type, count), &self.directions));
+    gs_for(work->context, count, 1, (double)GS_SCALAR_MADDS * k * count * parts, write_head, &self);
     return GS_OK;
 }
 
@@ -179,8 +237,13 @@ gs_status gs_make_product(gs_workspace *work, const gs_recipe *recipe, gs_produc
     /* To leave a few columns out would cost more than it saves. */
     const bool every = recipe->deflate || !made || 16 * recipe->w->cols > 15 * h->n;
     GS_TRY(fill(work, recipe, made, completes ? count : 0, every, out));
-    if (recipe->deflate) gs_deflate_product(recipe->deflate, *out);
-    if (h->summary->centered && made) remove_mean(h, *out);
+    if (recipe->deflate) gs_deflate_product(work->context, recipe->deflate, *out);
+    if (h->summary->centered && made) {
+        const int bias = (*out)->exponent[h->index[0] * h->summary->type.parts] - h->exponent[0];
+        (*out)->constant = ldexp(1, power_of_constant(h) - bias);
+        for_columns(&(making){work, recipe, .product = *out}, GS_PAD, 2 * GS_SCALAR_MADDS,
+                    remove_mean);
+    }
     GS_TRY(choose_arithmetic(work, recipe, *out));
     return completes ? find_new_directions(work, recipe, *out) : GS_OK;
 }

@@ -127,7 +127,7 @@ static void write(const problem *self, const double *squares, const gs_matrix *u
     }
     if (results->vh.data) {
         const gs_matrix row = gs_view(signs, GS_FLOAT64, 1, k, k);
-        gs_fix_signs(&results->vh, &row);
+        gs_fix_signs(NULL, &results->vh, &row);
     }
     for (int i = 0; u && i < k; i++)
         write_column(u, i, self->y[order[i]], signs[i] * sqrt(squares[order[i]]));

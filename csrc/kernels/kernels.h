@@ -19,6 +19,7 @@ enum {
     /* The rows of g that are finished together. Their part of a panel fits the second-level cache.
      */
     GS_GRAM_BAND = 144,
+    GS_TILE_COLUMNS = 48, /* a tile of g starts at a multiple of this, and of GS_PAD rows */
     /* A product's sums start afresh after this many terms. A strip of w this deep stays in the
        first-level cache while the rows of a go by. */
     GS_PRODUCT_RUN = 128,
@@ -50,11 +51,15 @@ typedef struct {
     ptrdiff_t narrow_row;
 } gs_gemm;
 
-/* For i < width and j < min(i + 1, lead): g[i][j] += sum over r of panel[r][i] panel[r][j].
-   Other entries of g, which has a multiple of GS_PAD rows, may receive finite rubbish. */
+typedef struct {
+    int row, row_end, col, col_end;
+} gs_tile;
+
+/* For i < width and j < min(i + 1, lead), within the tile: g[i][j] += the sum over r of
+   panel[r][i] panel[r][j]. Its other entries, and the padding of g, may receive finite rubbish. */
 typedef struct {
     int rows, lead, width;
-    int band; /* 0 for all of g; or else only its band-th GS_GRAM_BAND rows, counting from 1 */
+    gs_tile tile;
     const double *panel;
     ptrdiff_t panel_row, g_row;
     double *hi, *lo;     /* the plain kernel has no lo */
@@ -135,7 +140,7 @@ typedef struct {
 
 struct gs_kernels {
     const char *name;
-    bool borrows_blas; /* and so cannot do one band of g */
+    bool borrows_blas; /* its bits may then depend on how a result is cut into tiles */
     /* panel = source * scale - shift (or the source, if scale is NULL), for the user's float32
        or float64 block, which is contiguous along its rows or its columns. */
     void (*pack)(const gs_matrix *source, const double *scale, const double *shift, double *panel,

@@ -24,17 +24,18 @@ typedef void tile_function(const gs_syrk *job, gs_prefetch *next, int i, int j);
    their own sums. */
 INLINE void cover_triangle(const gs_syrk *job, gs_prefetch *next, tile_function *const tiles[][2],
                            tile_function *corner, int height, int vectors) {
-    for (int band = 0; band < job->width; band += GS_GRAM_BAND) {
-        if (job->band && band != (job->band - 1) * GS_GRAM_BAND) continue;
-        const int end = smaller(band + GS_GRAM_BAND, job->width);
-        for (int j = 0; j < smaller(end, job->lead); j += vectors * vd_lanes) {
+    const gs_tile tile = job->tile;
+    for (int band = tile.row; band < tile.row_end; band += GS_GRAM_BAND) {
+        const int end = smaller(band + GS_GRAM_BAND, tile.row_end);
+        for (int j = tile.col; j < smaller(end, tile.col_end); j += vectors * vd_lanes) {
             int i = j < band ? band : j / height * height;
-            if (corner && i == j && smaller(end, job->lead) > j + height + height / 2) {
+            if (corner && i == j && smaller(end, tile.col_end) > j + height + height / 2) {
                 corner(job, next, i, j);
                 i += 2 * height;
             }
             for (; i < end; i += height) {
-                const int needed = (smaller(i + height, job->lead) - j + vd_lanes - 1) / vd_lanes;
+                const int needed =
+                    (smaller(i + height, tile.col_end) - j + vd_lanes - 1) / vd_lanes;
                 tiles[smaller(needed, vectors) - 1][job->width - i <= height / 2](job, next, i, j);
             }
         }

@@ -5,18 +5,21 @@
 
 #include <math.h>
 
-#include "passes/gram_block.h"
+#include "passes/gram_plan.h"
 #include "passes/panel.h"
 #include "passes/sparse.h"
 #include "passes/summary.h"
 #include "runtime/context.h"
 
-enum { MAX_BLOCKS = 4096 };
+/* Speed only, but that a block's sums must stay short enough for double-double. */
+enum { MAX_BLOCKS = 4096, LEAST_BLOCK_ROWS = 2048, BLOCK_ROWS_PER_COLUMN = 32 };
 /* Making, centring and adding a summary takes as long as this many multiply-adds an entry. */
 static const double SUMMARY_MADDS = 100;
+/* A thread that shares a block needs so many entries of the Gram matrix to itself. */
+static const double ENTRIES_PER_SHARER = 600;
 
 typedef struct {
-    const gs_context *context;
+    gs_context *context;
     gs_gram_plan plan;
     int64_t blocks;
     /* A node is numbered by the first block of its right half; the root's sum goes to node 0. */
@@ -27,11 +30,12 @@ typedef struct {
    second repays each block's fixed cost. */
 static int64_t count_blocks(const gs_gram_plan *plan) {
     const double m = (double)plan->rows->a.rows, padded = (double)gs_round_up(plan->width, GS_PAD);
-    const double repaying = 10 * SUMMARY_MADDS * plan->lead * padded / plan->row_madds;
-    /* However dear a block is, its sums must stay short enough for double-double. */
-    const double least = fmax(fmax(1024, 0x1p20 / (padded * padded)), fmin(repaying, 32 * padded));
-    double blocks = fmin(MAX_BLOCKS, ceil(m / fmax(least, 20 * sqrt(m))));
-    if (m * plan->row_madds > SUMMARY_MADDS * padded * padded + 0x1p22) blocks = fmax(blocks, 2);
+    const double least =
+        fmax(fmax(LEAST_BLOCK_ROWS, 0x1p20 / (padded * padded)), BLOCK_ROWS_PER_COLUMN * padded);
+    double blocks = fmin(MAX_BLOCKS, ceil(m / fmax(least, 8 * sqrt(m))));
+    /* Two threads do better with a narrow block each than by sharing one. */
+    if (m * plan->row_madds > SUMMARY_MADDS * padded * padded + 0x1p22 && m > 8 * padded)
+        blocks = fmax(blocks, plan->lead > GS_GRAM_BAND ? 1 : 2);
     return blocks > 2 ? gs_round_up((ptrdiff_t)blocks - 1, 4) : (int64_t)blocks;
 }
 
@@ -44,7 +48,7 @@ static int64_t first_row(const pass *self, int64_t block) {
     return (int64_t)(share * (double)m) / self->plan.height * self->plan.height;
 }
 
-static gs_status climb(pass *self, int64_t block, gs_summary *sum) {
+static gs_status climb(pass *self, gs_context *sharers, int64_t block, gs_summary *sum) {
     for (int64_t half = 1; half < self->blocks; half *= 2) {
         const int64_t node = block / (2 * half) * (2 * half) + half;
         if (node >= self->blocks) continue;
@@ -53,7 +57,7 @@ static gs_status climb(pass *self, int64_t block, gs_summary *sum) {
         self->nodes[node] = NULL;
         gs_summary *right = block < node ? other : sum;
         sum = block < node ? sum : other;
-        const gs_status status = gs_summary_add(self->context, sum, right);
+        const gs_status status = gs_summary_add(sharers, sum, right);
         gs_summary_free(right);
         if (status) {
             gs_summary_free(sum);
@@ -95,54 +99,59 @@ static bool is_finite(const gs_summary *sum) {
 static gs_status sum_block(void *job, int64_t block, gs_worker *worker) {
     pass *self = job;
     const gs_gram_plan *plan = &self->plan;
+    gs_context alone = gs_alone(plan->kernels, worker),
+               *sharers = plan->sharers > 1 ? self->context : &alone;
     gs_summary *sum =
-        gs_summary_new(plan->lead, plan->width, plan->rows->type, plan->rows->centered);
+        gs_summary_new(sharers, plan->lead, plan->width, plan->rows->type, plan->rows->centered);
     if (!sum) return GS_NO_MEMORY;
     const int64_t first = first_row(self, block), count = first_row(self, block + 1) - first;
     const gs_rows rows = gs_take_all_rows(plan->rows, first, count, 1);
     count_rows(&rows, sum);
-    gs_status status = !isfinite(sum->weight[0]) ? GS_OVERFLOW
-                       : !count                  ? GS_OK
-                       : plan->sparse            ? gs_sparse_gram_block(plan, &rows, worker, sum)
-                                                 : gs_gram_block(plan, first, count, worker, sum);
+    gs_status status = !isfinite(sum->weight[0]) ? GS_OVERFLOW : GS_OK;
+    if (!status && count)
+        status = (plan->sparse ? gs_sum_sparse_block : gs_sum_dense_block)(
+            &(gs_gram_block){plan, first, count, sum, sharers, worker});
     if (!status && !plan->preconditioner && !is_finite(sum)) status = GS_OVERFLOW;
-    if (!status) return climb(self, block, sum);
+    if (!status) return climb(self, sharers, block, sum);
     gs_summary_free(sum);
     return status;
 }
 
-/* Where the blocks are too few for the threads. Smaller panels are not worth sharing. */
-static bool shares_panels(gs_context *context, const pass *self) {
-    const gs_gram_plan *plan = &self->plan;
-    if (plan->sparse || plan->preconditioner || plan->lead < 4 * GS_GRAM_BAND ||
-        plan->kernels->borrows_blas)
-        return false;
-    const int threads = gs_context_threads(context);
-    return threads > 2 && 2 * threads > self->blocks;
+/* The threads share each block if that keeps more of them busy. The first block is twice as long as
+   the mean, and sharing loses a little at each slab. */
+static int count_sharers(gs_context *context, const gs_gram_plan *plan, int64_t blocks) {
+    const int threads = gs_threads_for(context, (double)plan->rows->a.rows * plan->row_madds);
+    const double apart = fmin(threads, blocks > 2 ? (double)(blocks + 1) / 2 : (double)blocks);
+    const double entries = (plan->width - plan->lead / 2.0) * plan->lead;
+    /* A probe's work is in its panels. */
+    const double most = plan->probe.count ? threads : fmin(threads, entries / ENTRIES_PER_SHARER);
+    return 0.8 * most > apart ? (int)most : 1;
 }
 
 static gs_status run(gs_context *context, gs_gram_plan plan, gs_summary **summary) {
-    gs_arena arena = {0};
+    gs_workspace work = {.context = context};
     const gs_rows *rows = plan.rows;
     plan.kernels = context->kernels;
     plan.lead = (int)rows->a.cols * rows->type.parts;
     plan.width = plan.lead + (int)rows->b.cols * rows->type.parts;
-    if (!gs_plan_sparse_gram(&plan)) gs_plan_gram(&arena, &plan);
-    pass self = {context, plan, count_blocks(&plan), NULL};
-    self.nodes = gs_take(&arena, (size_t)self.blocks, sizeof *self.nodes);
+    if (!gs_plan_sparse_gram(&plan)) gs_plan_dense_gram(&work, &plan);
+    const int64_t blocks = count_blocks(&plan);
+    plan.sharers = count_sharers(context, &plan, blocks);
+    if (plan.sparse)
+        gs_lay_out_sparse_gram(&plan);
+    else
+        gs_lay_out_dense_gram(&work, &plan);
+    pass self = {context, plan, blocks, gs_take(&work, (size_t)blocks, sizeof *self.nodes)};
     gs_status status = GS_NO_MEMORY;
-    if (!arena.failed) {
-        const bool shared = shares_panels(context, &self);
-        if (shared) self.plan.sharing = context;
-        status =
-            gs_run_tasks(context, self.blocks, shared ? 0 : (double)rows->a.rows * plan.row_madds,
-                         plan.scratch_bytes, sum_block, &self);
+    if (!work.failed) {
+        const double madds = plan.sharers > 1 ? 0 : (double)rows->a.rows * plan.row_madds;
+        status = gs_run_tasks(context, blocks, madds, plan.scratch_bytes, sum_block, &self);
         if (status)
             for (int64_t node = 0; node < self.blocks; node++) gs_summary_free(self.nodes[node]);
         else
             *summary = self.nodes[0];
     }
-    gs_release(&arena);
+    gs_release(&work);
     return status;
 }
 
@@ -162,8 +171,8 @@ gs_status gs_gram(gs_context *context, const gs_rows *all, const gs_request *req
         return run(context, (gs_gram_plan){.rows = &rows, .request = *request}, summary);
 
     const int made = frame ? frame->shape.width : 0;
-    *summary = gs_summary_new(made ? made : (int)n * parts, made + (int)(n + p) * parts, rows.type,
-                              rows.centered);
+    *summary = gs_summary_new(context, made ? made : (int)n * parts, made + (int)(n + p) * parts,
+                              rows.type, rows.centered);
     if (*summary) count_rows(&rows, *summary);
     return *summary ? GS_OK : GS_NO_MEMORY;
 }

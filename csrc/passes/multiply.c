@@ -6,6 +6,7 @@
 #include "passes/panel.h"
 #include "passes/sparse.h"
 #include "runtime/context.h"
+#include "runtime/tasks.h"
 
 void gs_fill_rest(const gs_product *product, const gs_matrix *a, const gs_matrix *out) {
     const int64_t first = product->shape.width / out->parts;
@@ -21,13 +22,22 @@ void gs_fill_rest(const gs_product *product, const gs_matrix *a, const gs_matrix
                     gs_put(out, i, j, part, product->keeps_rest ? gs_get(a, i, j, part) : 0);
 }
 
-static void write_head(const gs_product *product, const gs_rows *rows, int64_t row,
-                       const gs_matrix *out) {
-    const gs_product_shape shape = product->shape;
-    for (int64_t i = 0; i < out->rows && row < shape.head_rows; i++) {
-        if (gs_weight(rows, i) == 0) continue;
-        const double *values = product->head + row++ * shape.k;
-        for (int j = 0; j < shape.k; j++)
+typedef struct {
+    const gs_product *product;
+    const gs_rows *rows;
+    int64_t first_row;
+    const gs_matrix *out;
+} head;
+
+/* Rows are counted from the first of `out` that has weight. */
+static void write_head(void *job, int first, int end) {
+    const head *self = job;
+    const gs_matrix *out = self->out;
+    const int k = self->product->shape.k;
+    for (int64_t i = 0, row = 0; i < out->rows && row < end; i++) {
+        if (gs_weight(self->rows, i) == 0 || row++ < first) continue;
+        const double *values = self->product->head + (self->first_row + row - 1) * k;
+        for (int j = 0; j < k; j++)
             if (values[j] != 0) gs_put(out, i, j / out->parts, j % out->parts, values[j]);
     }
 }
@@ -59,6 +69,8 @@ gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_r
     else
         GS_TRY((stays_sparse(product, rows) ? gs_multiply_sparse
                                             : gs_multiply_panels)(context, product, rows, out));
-    write_head(product, rows, first_row, out);
+    const int left = first_row < shape.head_rows ? shape.head_rows - (int)first_row : 0;
+    gs_for(context, left, 1, (double)GS_SCALAR_MADDS * left * shape.k, write_head,
+           &(head){product, rows, first_row, out});
     return GS_OK;
 }

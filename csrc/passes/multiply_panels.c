@@ -16,7 +16,8 @@
 
 enum {
     PANEL_BYTES = 12 * 1024,
-    MIN_PANEL_ROWS = 96, /* repays each visit to W; more would crowd the second-level cache */
+    MIN_PANEL_ROWS = 96,   /* repays each visit to W; more would crowd the second-level cache */
+    PANELS_PER_THREAD = 4, /* but they are made lower if the threads would have fewer */
     /* More columns than this, a power of two apart, would push each other out of the caches. */
     MAX_COLUMNS_IN_PLACE = 24,
     /* About 20 microseconds: threads then finish together, and seldom meet at the queue. */
@@ -205,11 +206,16 @@ static place reserve(pass *self, ptrdiff_t rows, ptrdiff_t cols, int size) {
 }
 
 /* Returns the multiply-adds that a row takes. */
-static double lay_out(pass *self) {
+static double lay_out(gs_context *context, pass *self) {
     const int n = self->product->shape.n, size = gs_element_size(self->element);
     const ptrdiff_t fitting = PANEL_BYTES / (gs_round_up(n, GS_PAD) * size);
     self->height =
         (int)gs_round_up(fitting < MIN_PANEL_ROWS ? MIN_PANEL_ROWS : fitting, GS_ROW_MULTIPLE);
+    const int threads =
+        gs_threads_for(context, (double)self->out->rows * n * self->product->shape.width);
+    while (threads > 1 && !self->kernels->borrows_blas && self->height > GS_ROW_MULTIPLE &&
+           self->out->rows < (int64_t)PANELS_PER_THREAD * threads * self->height)
+        self->height -= GS_ROW_MULTIPLE;
     if (self->height > self->out->rows) self->height = (int)self->out->rows;
     if (self->input == COPIED_BY_COLUMNS)
         self->wide = reserve(self, n, self->height, size);
@@ -236,16 +242,16 @@ static double lay_out(pass *self) {
     return madds;
 }
 
-static gs_status run(gs_context *context, gs_arena *arena, pass *self) {
+static gs_status run(gs_context *context, gs_workspace *work, pass *self) {
     const gs_product *product = self->product;
     const gs_matrix *a = &self->rows->a, *out = self->out;
     const bool folded = folds(product);
-    self->operand = gs_prepare_operand(arena, product, folded);
+    self->operand = gs_prepare_operand(work, product, folded);
     if (!folded) {
-        self->scale = gs_take(arena, (size_t)product->shape.n + GS_PAD, sizeof(double));
-        self->shift = gs_take(arena, (size_t)product->shape.n + GS_PAD, sizeof(double));
+        self->scale = gs_take(work, (size_t)product->shape.n + GS_PAD, sizeof(double));
+        self->shift = gs_take(work, (size_t)product->shape.n + GS_PAD, sizeof(double));
     }
-    if (arena->failed) return GS_NO_MEMORY;
+    if (work->failed) return GS_NO_MEMORY;
     for (int i = 0; !folded && i < product->shape.n; i++) {
         self->scale[i] = ldexp(1, -product->exponent[i]);
         self->shift[i] = product->shift[i];
@@ -253,10 +259,10 @@ static gs_status run(gs_context *context, gs_arena *arena, pass *self) {
     self->weighted = self->rows->weights && gs_is_sliced(product);
     self->element = self->operand.segments[0].element;
     self->input = choose_route(self);
-    const double row_madds = lay_out(self);
-    self->lookahead = gs_plan_lookahead(arena, a, a->data == out->data ? NULL : out, self->height,
+    const double row_madds = lay_out(context, self);
+    self->lookahead = gs_plan_lookahead(work, a, a->data == out->data ? NULL : out, self->height,
                                         row_madds * self->height);
-    if (arena->failed) return GS_NO_MEMORY;
+    if (work->failed) return GS_NO_MEMORY;
     self->task_rows = gs_round_up((ptrdiff_t)(TASK_MADDS / row_madds) + 1, self->height);
     return gs_run_tasks_apart(
         context, (a->rows + self->task_rows - 1) / self->task_rows,
@@ -266,12 +272,12 @@ static gs_status run(gs_context *context, gs_arena *arena, pass *self) {
 
 gs_status gs_multiply_panels(gs_context *context, const gs_product *product, const gs_rows *rows,
                              const gs_matrix *out) {
-    gs_arena arena = {0};
+    gs_workspace work = {.context = context};
     gs_rows typed = *rows;
     typed.type = product->shape.type;
     const gs_status status =
-        run(context, &arena,
+        run(context, &work,
             &(pass){.kernels = context->kernels, .product = product, .rows = &typed, .out = out});
-    gs_release(&arena);
+    gs_release(&work);
     return status;
 }

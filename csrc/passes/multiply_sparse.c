@@ -11,7 +11,7 @@
 #include "runtime/memory.h"
 #include "runtime/tasks.h"
 
-enum { TASK_ROWS = 256 };
+enum { TASK_ROWS = 256, MOST_STRIPES = 128 };
 
 typedef struct {
     const gs_kernels *kernels;
@@ -66,16 +66,45 @@ static gs_status multiply_task(void *job, int64_t index, gs_worker *worker) {
     return GS_OK;
 }
 
-static void find_offset(pass *self, gs_entries list, double *carried) {
+/* The weight of each column's rows, and then of all, in a fixed number of stripes of the rows. */
+typedef struct {
+    const pass *pass;
+    int stripes;
+    double *carried; /* a padded vector for each */
+} census;
+
+static gs_status weigh_stripe(void *job, int64_t stripe, gs_worker *worker) {
+    const census *self = job;
+    const gs_rows *rows = self->pass->rows;
+    double *carried = self->carried + stripe * self->pass->padded, *values = worker->scratch;
+    int32_t *columns = (int32_t *)(values + self->pass->padded);
+    for (int64_t i = rows->a.rows * stripe / self->stripes;
+         i < rows->a.rows * (stripe + 1) / self->stripes; i++) {
+        const int count = gs_read_row(&rows->a, i, self->pass->out->parts, columns, values);
+        const double weight = gs_weight(rows, i);
+        carried[self->pass->product->shape.n] += weight;
+        for (int e = 0; e < count; e++) carried[columns[e]] += weight;
+    }
+    return GS_OK;
+}
+
+static gs_status find_heavy_columns(gs_workspace *work, pass *self) {
+    const int n = self->product->shape.n;
+    const double entries = (double)(gs_count_entries(&self->rows->a) + self->rows->a.rows);
+    census all = {self, (int)fmin(MOST_STRIPES, entries / (16.0 * n) + 1), NULL};
+    all.carried = gs_take(work, (size_t)(all.stripes * self->padded), sizeof(double));
+    if (work->failed) return GS_NO_MEMORY;
+    GS_TRY(gs_run_tasks(work->context, all.stripes, GS_SCALAR_MADDS * entries,
+                        2 * (size_t)self->padded * sizeof(double), weigh_stripe, &all));
+    for (int stripe = 1; stripe < all.stripes; stripe++)
+        self->kernels->axpy(n + 1, 1, all.carried + stripe * self->padded, all.carried);
+    gs_list_heavy(n, all.carried, all.carried[n], &self->heavy);
+    return GS_OK;
+}
+
+static void find_offset(pass *self, gs_entries list) {
     const gs_product *product = self->product;
     const int n = product->shape.n;
-    double weight = 0;
-    for (int64_t i = 0; i < self->rows->a.rows; i++) {
-        const int count = gs_read_row(&self->rows->a, i, self->out->parts, list.column, list.value);
-        weight += gs_weight(self->rows, i);
-        for (int e = 0; e < count; e++) carried[list.column[e]] += gs_weight(self->rows, i);
-    }
-    gs_list_heavy(n, carried, weight, &self->heavy);
     for (int j = 0; j <= n; j++) {
         list.column[j] = j;
         list.value[j] = j < n ? -product->shift[j] : product->constant;
@@ -85,14 +114,14 @@ static void find_offset(pass *self, gs_entries list, double *carried) {
     self->kernels->gather(&sum);
 }
 
-static gs_status run(gs_context *context, gs_arena *arena, pass *self) {
+static gs_status run(gs_context *context, gs_workspace *work, pass *self) {
     const gs_product *product = self->product;
     const gs_product_shape shape = product->shape;
     const size_t padded = (size_t)self->padded, ld = (size_t)self->ld;
-    double *w = gs_take(arena, 2 * (padded + 1) * ld, sizeof(double));
-    double *vectors = gs_take(arena, 4 * padded, sizeof(double)), *scale = vectors;
-    int32_t *columns = gs_take(arena, 2 * padded, sizeof(int32_t));
-    if (arena->failed) return GS_NO_MEMORY;
+    double *w = gs_take(work, 2 * (padded + 1) * ld, sizeof(double));
+    double *vectors = gs_take(work, 3 * padded, sizeof(double)), *scale = vectors;
+    int32_t *columns = gs_take(work, 2 * padded, sizeof(int32_t));
+    if (work->failed) return GS_NO_MEMORY;
     self->w = (gs_words){w, w + padded * ld};
     self->offset = (gs_words){w + 2 * padded * ld, w + (2 * padded + 1) * ld};
     self->heavy = (gs_heavy){0, columns, scale, product->shift};
@@ -102,9 +131,10 @@ static gs_status run(gs_context *context, gs_arena *arena, pass *self) {
         memcpy(self->w.hi + to, product->hi + i * shape.width, (size_t)shape.width * sizeof *w);
         memcpy(self->w.lo + to, product->lo + i * shape.width, (size_t)shape.width * sizeof *w);
     }
-    if (gs_is_shifted(product))
-        find_offset(self, (gs_entries){columns + padded, vectors + padded, vectors + 2 * padded},
-                    vectors + 3 * padded);
+    if (gs_is_shifted(product)) {
+        GS_TRY(find_heavy_columns(work, self));
+        find_offset(self, (gs_entries){columns + padded, vectors + padded, vectors + 2 * padded});
+    }
     const int64_t m = self->rows->a.rows;
     const double madds =
         GS_GATHER_MADDS * (double)(gs_count_entries(&self->rows->a) + m) * (shape.width + 16);
@@ -115,7 +145,7 @@ static gs_status run(gs_context *context, gs_arena *arena, pass *self) {
 
 gs_status gs_multiply_sparse(gs_context *context, const gs_product *product, const gs_rows *rows,
                              const gs_matrix *out) {
-    gs_arena arena = {0};
+    gs_workspace work = {.context = context};
     pass self = {context->kernels,
                  product,
                  rows,
@@ -123,7 +153,7 @@ gs_status gs_multiply_sparse(gs_context *context, const gs_product *product, con
                  .ld = gs_round_up(product->shape.width, GS_PAD),
                  .padded = gs_round_up(product->shape.n + 1, GS_PAD),
                  .precise = gs_is_sliced(product)};
-    const gs_status status = run(context, &arena, &self);
-    gs_release(&arena);
+    const gs_status status = run(context, &work, &self);
+    gs_release(&work);
     return status;
 }

@@ -4,6 +4,7 @@
 
 #include "kernels/slices.h"
 #include "passes/panel.h"
+#include "runtime/tasks.h"
 
 /* A W that is no deeper stays in the cache, and its segments are then as wide as they can be. */
 enum { SHALLOW = 192 };
@@ -12,9 +13,22 @@ static int count_terms(gs_arithmetic arithmetic) {
     return gs_count_slices(arithmetic) * (gs_count_slices(arithmetic) + 1) / 2;
 }
 
-static void round_segment(const gs_product *product, const gs_segment *segment, bool folded) {
-    for (int i = 0; i < segment->depth; i++) {
-        const double scale = folded ? ldexp(1, -product->exponent[product->column[i]]) : 1;
+/* The rows of one segment, as they are rounded or sliced. */
+typedef struct {
+    const gs_product *product;
+    const gs_segment *segment;
+    bool folded;
+    double ratio;    /* of the second grid to the first */
+    double *rounder; /* for each of the segment's columns */
+} filling;
+
+static void round_rows(void *job, int first, int end) {
+    const filling *self = job;
+    const gs_product *product = self->product;
+    const gs_segment *segment = self->segment;
+    for (int i = first; i < end; i++) {
+        const double scale =
+            self->folded ? gs_times_power(1, -product->exponent[product->column[i]]) : 1;
         const double *row = product->hi + (ptrdiff_t)i * product->shape.width + segment->first;
         /* Subnormal entries are too small to matter, and would slow every product they enter. */
         for (int j = 0; j < segment->cols; j++) {
@@ -27,14 +41,23 @@ static void round_segment(const gs_product *product, const gs_segment *segment, 
     }
 }
 
-static void slice_segment(const gs_product *product, const gs_segment *segment, double ratio,
-                          double *rounder) {
-    const ptrdiff_t width = product->shape.width, block = segment->depth * segment->ld;
-    const double *hi = product->hi + segment->first, *lo = product->lo + segment->first;
-    for (ptrdiff_t i = 0; i < segment->depth; i++)
-        for (int j = 0; j < segment->cols; j++) rounder[j] += hi[i * width + j] * hi[i * width + j];
-    for (int j = 0; j < segment->cols; j++) rounder[j] = gs_slice_rounder(rounder[j]);
-    for (ptrdiff_t i = 0; i < segment->depth; i++)
+static void find_rounders(void *job, int first, int end) {
+    const filling *self = job;
+    const ptrdiff_t width = self->product->shape.width;
+    const double *hi = self->product->hi + self->segment->first;
+    double *restrict rounder = self->rounder;
+    for (ptrdiff_t i = 0; i < self->segment->depth; i++)
+        for (int j = first; j < end; j++) rounder[j] += hi[i * width + j] * hi[i * width + j];
+    for (int j = first; j < end; j++) rounder[j] = gs_slice_rounder(rounder[j]);
+}
+
+static void slice_rows(void *job, int first, int end) {
+    const filling *self = job;
+    const gs_segment *segment = self->segment;
+    const ptrdiff_t width = self->product->shape.width, block = segment->depth * segment->ld;
+    const double *hi = self->product->hi + segment->first, *lo = self->product->lo + segment->first;
+    const double *rounder = self->rounder;
+    for (ptrdiff_t i = first; i < end; i++)
         for (int j = 0; j < segment->cols; j++) {
             const double whole = hi[i * width + j], low = lo[i * width + j];
             const double top = (whole + rounder[j]) - rounder[j], rest = whole - top;
@@ -45,13 +68,24 @@ static void slice_segment(const gs_product *product, const gs_segment *segment, 
                 term[2 * block] = whole;
                 continue;
             }
-            const double fine = rounder[j] * ratio, middle = (rest + fine) - fine;
+            const double fine = rounder[j] * self->ratio, middle = (rest + fine) - fine;
             term[block] = middle;
             term[2 * block] = top;
             term[3 * block] = (rest - middle) + low;
             term[4 * block] = rest + low;
             term[5 * block] = whole;
         }
+}
+
+static void fill_segment(gs_context *context, filling self) {
+    const gs_segment *segment = self.segment;
+    const double madds = (double)GS_SCALAR_MADDS * segment->depth * segment->cols;
+    if (gs_count_slices(segment->arithmetic) == 1) {
+        gs_for(context, segment->depth, 1, madds, round_rows, &self);
+        return;
+    }
+    gs_for(context, segment->cols, GS_PAD, madds / 2, find_rounders, &self);
+    gs_for(context, segment->depth, 1, 2 * madds, slice_rows, &self);
 }
 
 static int find_depth(const gs_product *product, const gs_segment *segment, int depth) {
@@ -61,13 +95,13 @@ static int find_depth(const gs_product *product, const gs_segment *segment, int 
     return depth;
 }
 
-gs_operand gs_prepare_operand(gs_arena *arena, const gs_product *product, bool folded) {
+gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded) {
     const gs_product_shape shape = product->shape;
     const int strips = gs_count_strips(shape.width);
     gs_operand operand = {shape.depth + (product->constant != 0), 0,
-                          gs_take(arena, (size_t)strips, sizeof(gs_segment))};
-    double *rounder = gs_take(arena, (size_t)shape.width, sizeof(double));
-    for (int strip = 0; strip < strips && !arena->failed;) {
+                          gs_take(work, (size_t)strips, sizeof(gs_segment))};
+    double *rounder = gs_take(work, (size_t)shape.width, sizeof(double));
+    for (int strip = 0; strip < strips && !work->failed;) {
         const gs_arithmetic arithmetic = product->arithmetic[strip];
         const bool single =
             shape.type.single && (arithmetic == GS_WORKING || arithmetic == GS_SOLVE);
@@ -82,14 +116,12 @@ gs_operand gs_prepare_operand(gs_arena *arena, const gs_product *product, bool f
         segment->depth = find_depth(product, segment, operand.depth);
         const int size = gs_element_size(segment->element);
         segment->ld = gs_panel_stride(segment->cols, size);
-        segment->w = gs_take(
-            arena, (size_t)(count_terms(arithmetic) * segment->depth * segment->ld), (size_t)size);
+        segment->w = gs_take(work, (size_t)(count_terms(arithmetic) * segment->depth * segment->ld),
+                             (size_t)size);
         if (!segment->w) break;
-        if (gs_count_slices(arithmetic) == 1)
-            round_segment(product, segment, folded);
-        else
-            slice_segment(product, segment, gs_slice_ratio(operand.depth),
-                          rounder + segment->first);
+        fill_segment(work->context,
+                     (filling){product, segment, folded, gs_slice_ratio(operand.depth),
+                               rounder + segment->first});
     }
     return operand;
 }

@@ -21,8 +21,8 @@ typedef struct {
     gs_segment *segments;
 } gs_operand;
 
-/* With `folded`, W absorbs the scales of A's columns. Test arena->failed afterwards. */
-gs_operand gs_prepare_operand(gs_arena *arena, const gs_product *product, bool folded);
+/* With `folded`, W absorbs the scales of A's columns. Test work->failed afterwards. */
+gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded);
 
 /* Makes one segment's columns. `job` gives the rows, with their slices side by side, and where the
    result goes. Without `leftover`, the first slice is all there is. */

@@ -14,6 +14,13 @@ int gs_element_size(gs_element element) {
     return sizes[element];
 }
 
+int64_t gs_heaviest_row(const gs_rows *rows) {
+    int64_t heaviest = 0;
+    for (int64_t i = 1; rows->weights && i < rows->a.rows; i++)
+        if (gs_weight(rows, i) > gs_weight(rows, heaviest)) heaviest = i;
+    return heaviest;
+}
+
 void gs_root_weights(const gs_rows *rows, double *roots) {
     for (int64_t i = 0; i < rows->a.rows; i++) roots[i] = sqrt(gs_weight(rows, i));
 }

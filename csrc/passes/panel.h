@@ -36,6 +36,8 @@ static inline gs_rows gs_take_all_rows(const gs_rows *rows, int64_t first, int64
 static inline double gs_weight(const gs_rows *rows, int64_t i) {
     return rows->weights ? rows->weights[i * rows->weight_step] : 1;
 }
+/* The first of them. */
+int64_t gs_heaviest_row(const gs_rows *rows);
 /* Every pass multiplies a row by this same rounded root of its weight. */
 void gs_root_weights(const gs_rows *rows, double *roots);
 

@@ -36,7 +36,7 @@ static void list_lines(footprint shape, int64_t first, int step, int64_t length,
     }
 }
 
-gs_lookahead gs_plan_lookahead(gs_arena *arena, const gs_matrix *source, const gs_matrix *target,
+gs_lookahead gs_plan_lookahead(gs_workspace *work, const gs_matrix *source, const gs_matrix *target,
                                int height, double madds) {
     /* Less than this is probably in a cache already. */
     enum { MIN_ENTRIES = 1 << 16 };
@@ -55,7 +55,7 @@ gs_lookahead gs_plan_lookahead(gs_arena *arena, const gs_matrix *source, const g
     plan.length = ((lines[0] > lines[1] ? lines[0] : lines[1]) + step - 1) / step;
     plan.rate = (int64_t)((double)plan.length / madds * (1 << GS_FRACTION));
     for (int s = 0; s < 2; s++) {
-        plan.offset[s] = gs_take(arena, (size_t)plan.length, sizeof(ptrdiff_t));
+        plan.offset[s] = gs_take(work, (size_t)plan.length, sizeof(ptrdiff_t));
         if (plan.offset[s]) list_lines(shape[s], target ? 0 : s, step, plan.length, plan.offset[s]);
     }
     return plan;

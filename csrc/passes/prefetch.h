@@ -16,7 +16,7 @@ typedef struct {
 
 /* Plans to fetch `height` rows of `source` and of `target` (which may be NULL) during `madds`
    multiply-adds. */
-gs_lookahead gs_plan_lookahead(gs_arena *arena, const gs_matrix *source, const gs_matrix *target,
+gs_lookahead gs_plan_lookahead(gs_workspace *work, const gs_matrix *source, const gs_matrix *target,
                                int height, double madds);
 /* The request for the panel that starts at `row`; an idle one if that is not a whole panel. */
 gs_prefetch gs_look_ahead(const gs_lookahead *plan, int64_t row);

@@ -7,13 +7,13 @@
 #include "runtime/context.h"
 #include "runtime/memory.h"
 
-gs_product *gs_product_new(gs_product_shape shape) {
+gs_product *gs_product_new(gs_context *context, gs_product_shape shape) {
     const size_t n = (size_t)shape.n, depth = (size_t)shape.depth;
     const size_t entries = (depth + 1) * (size_t)shape.width;
     const size_t head = (size_t)shape.head_rows * (size_t)shape.k;
     const size_t bytes = (n + 2 * entries + head) * sizeof(double) + (n + depth) * sizeof(int) +
                          (size_t)gs_count_strips(shape.width) * sizeof(gs_arithmetic);
-    gs_product *product = gs_allocate(sizeof *product + bytes);
+    gs_product *product = gs_allocate(context, sizeof *product + bytes);
     if (!product) return NULL;
     *product = (gs_product){.shape = shape, .bytes = bytes, .shift = (double *)(product + 1)};
     product->hi = product->shift + n;
@@ -27,7 +27,7 @@ gs_product *gs_product_new(gs_product_shape shape) {
 }
 
 gs_product *gs_product_copy(const gs_product *product) {
-    gs_product *copy = gs_product_new(product->shape);
+    gs_product *copy = gs_product_new(NULL, product->shape);
     if (!copy) return NULL;
     copy->keeps_rest = product->keeps_rest;
     copy->polish = product->polish;
@@ -39,7 +39,7 @@ gs_product *gs_product_copy(const gs_product *product) {
 gs_product *gs_widen_product(const gs_product *product, int columns) {
     gs_product_shape shape = product->shape;
     shape.n = shape.k = columns;
-    gs_product *wide = gs_product_new(shape);
+    gs_product *wide = gs_product_new(NULL, shape);
     if (!wide) return NULL;
     wide->keeps_rest = true;
     memcpy(wide->hi, product->hi, (size_t)(product->head - product->hi) * sizeof(double));
@@ -73,7 +73,7 @@ gs_product *gs_projection(const gs_matrix *vh, gs_type type, const double *s, co
                           const double *scale) {
     GS_IN_OWN_FP_MODE;
     const int n = (int)vh->cols * type.parts, k = (int)vh->rows * type.parts;
-    gs_product *product = gs_product_new((gs_product_shape){n, k, n, k, 0, type});
+    gs_product *product = gs_product_new(NULL, (gs_product_shape){n, k, n, k, 0, type});
     if (!product) return NULL;
     gs_set_arithmetic(product, GS_WIDE);
     for (int i = 0; mean && i < n; i++) product->shift[i] = mean[i];

@@ -18,6 +18,8 @@ int64_t gs_row_length(const gs_matrix *a, int64_t i) {
 }
 
 int64_t gs_count_entries(const gs_matrix *a) {
+    if (a->rows && a->row_stride == (a->wide_starts ? 8 : 4)) /* no rows are skipped */
+        return row_bound(a, a->rows - 1, 1) - row_bound(a, 0, 0);
     int64_t count = 0;
     for (int64_t i = 0; i < a->rows; i++) count += gs_row_length(a, i);
     return count;

@@ -136,7 +136,7 @@ gs_status gs_standardize(gs_context *context, const gs_matrix *features, const d
                  center,
                  mean,
                  scale,
-                 .shares = gs_allocate(2 * (size_t)m * sizeof(double)),
+                 .shares = gs_allocate(NULL, 2 * (size_t)m * sizeof(double)),
                  .ld = gs_panel_stride(m * features->parts, sizeof(double))};
     if (!self.shares) return GS_NO_MEMORY;
     self.roots = self.shares + m;

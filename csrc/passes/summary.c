@@ -5,18 +5,19 @@
 #include "policy.h"
 #include "runtime/context.h"
 #include "runtime/memory.h"
+#include "runtime/tasks.h"
 
-gs_summary *gs_summary_new(int lead, int width, gs_type type, bool centered) {
+gs_summary *gs_summary_new(gs_context *context, int lead, int width, gs_type type, bool centered) {
     const ptrdiff_t padded = gs_round_up(width, GS_PAD);
     gs_summary shape = {.lead = lead, .width = width, .type = type, .centered = centered};
-    shape.ld = gs_round_up(lead, GS_PAD) | GS_PAD; /* an odd number of cache lines */
+    shape.ld = gs_summary_stride(lead);
     shape.squares = padded * shape.ld;
     shape.means = shape.squares + padded;
     shape.size = shape.means + padded;
 
     const size_t header = (size_t)gs_round_up(sizeof shape, GS_LINE);
-    char *memory =
-        gs_allocate(header + 2 * (size_t)shape.size * sizeof(double) + (size_t)width * sizeof(int));
+    char *memory = gs_allocate(context, header + 2 * (size_t)shape.size * sizeof(double) +
+                                            (size_t)width * sizeof(int));
     if (!memory) return NULL;
     shape.hi = (double *)(memory + header);
     shape.lo = shape.hi + shape.size;
@@ -24,14 +25,14 @@ gs_summary *gs_summary_new(int lead, int width, gs_type type, bool centered) {
     return memcpy(memory, &shape, sizeof shape);
 }
 
-gs_summary *gs_summary_copy(const gs_summary *summary) {
+gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary) {
     gs_summary *copy =
-        gs_summary_new(summary->lead, summary->width, summary->type, summary->centered);
+        gs_summary_new(context, summary->lead, summary->width, summary->type, summary->centered);
     if (!copy) return NULL;
     copy->rows = summary->rows;
     gs_summary_set_weight(copy, gs_summary_weight(summary));
     copy->noise = summary->noise;
-    memcpy(copy->hi, summary->hi, 2 * (size_t)summary->size * sizeof(double));
+    gs_copy_bytes(context, copy->hi, summary->hi, 2 * (size_t)summary->size * sizeof(double));
     memcpy(copy->exponent, summary->exponent, (size_t)summary->width * sizeof(int));
     return copy;
 }
@@ -48,10 +49,36 @@ void gs_summary_means(const gs_summary *summary, double *means) {
         means[j] = ldexp(summary->hi[summary->means + j], summary->exponent[j]);
 }
 
-void gs_summary_add_outer(const gs_kernels *kernels, gs_summary *summary, dd weight, gs_words u,
-                          gs_words v) {
-    for (int i = 0; i < summary->width; i++) {
-        const dd alpha = dd_mul(weight, (dd){u.hi[i], u.lo[i]});
+/* What some rows of the Gram matrix gain: another summary, or an outer product. */
+typedef struct {
+    const gs_kernels *kernels;
+    gs_summary *summary;
+    const gs_summary *more;
+    dd weight;
+    gs_words u, v;
+} addition;
+
+static void add_by_rows(gs_context *context, gs_loop *loop, addition *job) {
+    const double entries = (job->summary->width - job->summary->lead / 2.0) * job->summary->lead;
+    gs_for(context, job->summary->width, 1, 3 * GS_MOVE_MADDS * entries, loop, job);
+}
+
+static void add_summary_rows(void *job, int first, int end) {
+    const addition *self = job;
+    for (int i = first; i < end; i++) {
+        const ptrdiff_t at = i * self->summary->ld;
+        self->kernels->add_dd(gs_summary_row_length(self->summary, i), self->summary->hi + at,
+                              self->summary->lo + at, self->more->hi + at, self->more->lo + at);
+    }
+}
+
+static void add_outer_rows(void *job, int first, int end) {
+    const addition *self = job;
+    const gs_kernels *kernels = self->kernels;
+    gs_summary *summary = self->summary;
+    const gs_words u = self->u, v = self->v;
+    for (int i = first; i < end; i++) {
+        const dd alpha = dd_mul(self->weight, (dd){u.hi[i], u.lo[i]});
         if (alpha.hi == 0) continue;
         kernels->combine(&(gs_combination){.count = 1,
                                            .width = gs_summary_row_length(summary, i),
@@ -70,12 +97,18 @@ void gs_summary_add_outer(const gs_kernels *kernels, gs_summary *summary, dd wei
     }
 }
 
-void gs_summary_remove_mean(const gs_kernels *kernels, gs_summary *summary, const double *shift) {
+void gs_summary_add_outer(gs_context *context, gs_summary *summary, dd weight, gs_words u,
+                          gs_words v) {
+    add_by_rows(context, add_outer_rows,
+                &(addition){context->kernels, summary, NULL, weight, u, v});
+}
+
+void gs_summary_remove_mean(gs_context *context, gs_summary *summary, const double *shift) {
     if (!summary->rows) return;
     const dd per_row = dd_div(dd_of(1), gs_summary_weight(summary));
     const ptrdiff_t at = summary->means;
     const gs_words sums = {summary->hi + at, summary->lo + at};
-    gs_summary_add_outer(kernels, summary, dd_neg(per_row), sums, sums);
+    gs_summary_add_outer(context, summary, dd_neg(per_row), sums, sums);
     for (int j = 0; j < summary->width; j++)
         gs_summary_set(summary, at + j,
                        dd_add(dd_of(shift[j]), dd_mul(per_row, gs_summary_at(summary, at + j))));
@@ -116,7 +149,7 @@ static void share_exponents(gs_summary *a, gs_summary *b) {
 }
 
 /* Chan's update: two groups' scatter about their joint mean needs the gap between their means. */
-static void join_means(const gs_kernels *kernels, gs_summary *total, const gs_summary *more,
+static void join_means(gs_context *context, gs_summary *total, const gs_summary *more,
                        gs_words gap) {
     const dd before = gs_summary_weight(total), added = gs_summary_weight(more);
     const dd share = dd_div(added, dd_add(before, added));
@@ -131,7 +164,7 @@ static void join_means(const gs_kernels *kernels, gs_summary *total, const gs_su
                                        : dd_sub(other, dd_mul(dd_div(before, dd_add(before, added)),
                                                               difference)));
     }
-    gs_summary_add_outer(kernels, total, dd_mul(share, before), gap, gap);
+    gs_summary_add_outer(context, total, dd_mul(share, before), gap, gap);
 }
 
 /* Each part's errors are relative to its own share of a column. */
@@ -148,7 +181,7 @@ static double joint_noise(const gs_summary *a, const gs_summary *b) {
     return fmin(rough->noise, fmax(noise, fine->noise));
 }
 
-gs_status gs_summary_add(const gs_context *context, gs_summary *total, const gs_summary *more) {
+gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summary *more) {
     if (total->lead != more->lead || total->width != more->width ||
         total->type.parts != more->type.parts || total->centered != more->centered)
         return GS_BAD_ARGUMENT;
@@ -157,11 +190,12 @@ gs_status gs_summary_add(const gs_context *context, gs_summary *total, const gs_
     if (more->rows > INT64_MAX - total->rows || !isfinite(weight.hi)) return GS_OVERFLOW;
     const ptrdiff_t padded = gs_round_up(total->width, GS_PAD);
     double *gap = NULL;
-    if (total->centered && more->rows && !(gap = gs_allocate(2 * (size_t)padded * sizeof *gap)))
+    if (total->centered && more->rows &&
+        !(gap = gs_allocate(NULL, 2 * (size_t)padded * sizeof *gap)))
         return GS_NO_MEMORY;
     gs_summary *rescaled = NULL;
     if (scales_differ(total, more)) {
-        if (!(more = rescaled = gs_summary_copy(more))) {
+        if (!(more = rescaled = gs_summary_copy(context, more))) {
             gs_free(gap);
             return GS_NO_MEMORY;
         }
@@ -169,14 +203,10 @@ gs_status gs_summary_add(const gs_context *context, gs_summary *total, const gs_
     }
     total->noise = joint_noise(total, more);
     const gs_kernels *kernels = context->kernels;
-    for (int i = 0; i < total->width; i++) {
-        const ptrdiff_t at = i * total->ld;
-        kernels->add_dd(gs_summary_row_length(total, i), total->hi + at, total->lo + at,
-                        more->hi + at, more->lo + at);
-    }
+    add_by_rows(context, add_summary_rows, &(addition){kernels, total, .more = more});
     const ptrdiff_t at = total->squares;
     kernels->add_dd(total->width, total->hi + at, total->lo + at, more->hi + at, more->lo + at);
-    if (gap) join_means(kernels, total, more, (gs_words){gap, gap + padded});
+    if (gap) join_means(context, total, more, (gs_words){gap, gap + padded});
     gs_free(gap);
     gs_summary_set_weight(total, weight);
     total->rows += more->rows;

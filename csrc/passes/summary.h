@@ -14,6 +14,9 @@ static inline void gs_summary_set(gs_summary *summary, ptrdiff_t at, dd value) {
     summary->lo[at] = value.lo;
 }
 
+/* An odd number of cache lines. */
+static inline ptrdiff_t gs_summary_stride(int lead) { return gs_round_up(lead, GS_PAD) | GS_PAD; }
+
 /* How many entries of row i mean something. */
 static inline int gs_summary_row_length(const gs_summary *summary, int i) {
     return i < summary->lead ? i + 1 : summary->lead;
@@ -39,10 +42,10 @@ typedef struct {
 } gs_words;
 
 /* Gram matrix += weight u v^T, as far as it is stored. */
-void gs_summary_add_outer(const gs_kernels *kernels, gs_summary *summary, dd weight, gs_words u,
+void gs_summary_add_outer(gs_context *context, gs_summary *summary, dd weight, gs_words u,
                           gs_words v);
 /* For a summary that holds the Gram matrix of shifted rows, and their sums in its means. */
-void gs_summary_remove_mean(const gs_kernels *kernels, gs_summary *summary, const double *shift);
+void gs_summary_remove_mean(gs_context *context, gs_summary *summary, const double *shift);
 /* Rescales column j. */
 void gs_summary_set_exponent(gs_summary *summary, int j, int exponent);
 

@@ -60,7 +60,7 @@ static gs_status serve(server *self, gs_access access, gs_results *results) {
         GS_TRY(gs_timed(summarize(self, summary), &mark, &info->gram_seconds));
         GS_TRY(gs_plan_advance(context, plan, *summary, &self->rows, results));
         /* A summary that was not enough has had its day. */
-        if (plan->step.request && *summary == plan->summary && !plan->work.arena.chain &&
+        if (plan->step.request && *summary == plan->summary && !plan->work.chain &&
             !plan->step.product) {
             gs_summary_free(*summary);
             plan->summary = *summary = NULL;
@@ -136,9 +136,8 @@ static gs_status solve_member(const pile *self, gs_context *context, int64_t i) 
 }
 
 static gs_status solve_share(void *job, int64_t index, gs_worker *worker) {
-    (void)worker;
     const pile *self = job;
-    gs_context alone = {.kernels = self->context->kernels, .threads = 1};
+    gs_context alone = gs_alone(self->context->kernels, worker);
     for (int64_t i = index * self->share; i < (index + 1) * self->share && i < self->stack->count;
          i++)
         GS_TRY(solve_member(self, &alone, i));

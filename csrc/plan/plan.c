@@ -32,7 +32,7 @@ static gs_status on_polish(gs_plan *plan, const gs_summary *summary) {
 }
 
 void gs_hand_out_product(gs_plan *plan, gs_product *product) {
-    gs_release(&plan->work.arena);
+    gs_release(&plan->work);
     end_with(plan, product);
     if (!product || !product->polish) return;
     gs_ask(
@@ -173,7 +173,7 @@ static gs_status on_summary(gs_plan *plan, const gs_summary *summary) {
 }
 
 void gs_ask_precisely(gs_plan *plan) {
-    gs_release(&plan->work.arena);
+    gs_release(&plan->work);
     gs_summary_free(plan->derived);
     plan->derived = NULL;
     gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .frame = plan->frame}, on_summary);
@@ -192,14 +192,14 @@ void gs_start_plan(gs_plan *plan, const gs_job *job) {
 }
 
 void gs_end_plan(gs_plan *plan) {
-    gs_release(&plan->work.arena);
+    gs_release(&plan->work);
     gs_summary_free(plan->derived);
     gs_product_free(plan->frame);
     gs_product_free(plan->product);
 }
 
 gs_plan *gs_plan_new(const gs_job *job) {
-    gs_plan *plan = gs_allocate(sizeof *plan);
+    gs_plan *plan = gs_allocate(NULL, sizeof *plan);
     if (plan) gs_start_plan(plan, job);
     return plan;
 }

@@ -98,7 +98,7 @@ static gs_status on_sample(gs_plan *plan, const gs_summary *sample) {
 
 gs_status gs_precondition(gs_plan *plan) {
     plan->may_precondition = false;
-    gs_release(&plan->work.arena);
+    gs_release(&plan->work);
     const gs_status status = choose_basis(plan, plan->summary);
     return status ? or_else_usual(plan, status) : on_check(plan, plan->summary);
 }

@@ -45,14 +45,19 @@ __attribute__((constructor)) static void detect(void) {
 /* ---- The "blas" set: the best native set, with BLAS for the two big products. ---- */
 
 static void blas_gram(const gs_syrk *job, gs_prefetch *next) {
-    if (job->lead < job->width) { /* a trapezoid, which syrk cannot do */
-        available[0]->gram(job, next);
-        return;
+    (void)next;
+    const gs_tile tile = job->tile;
+    const int rows = tile.row_end - tile.row, cols = tile.col_end - tile.col;
+    double *g = job->hi + tile.row * job->g_row + tile.col;
+    for (int first = 0; first < job->rows; first += job->run) {
+        const int depth = job->rows - first < job->run ? job->rows - first : job->run;
+        const double *panel = job->panel + first * job->panel_row;
+        const int square = tile.row == tile.col ? cols : 0, ld = (int)job->panel_row;
+        if (square) blas->syrk(depth, square, panel + tile.col, ld, g, (int)job->g_row);
+        if (rows > square)
+            blas->gemm(false, rows - square, depth, cols, panel + tile.row + square, ld, true,
+                       panel + tile.col, ld, g + square * job->g_row, (int)job->g_row, true);
     }
-    for (int first = 0; first < job->rows; first += job->run)
-        blas->syrk(job->rows - first < job->run ? job->rows - first : job->run, job->lead,
-                   job->panel + first * job->panel_row, (int)job->panel_row, job->hi,
-                   (int)job->g_row);
 }
 
 static void blas_product(bool single, const gs_gemm *job, gs_prefetch *next) {

@@ -6,14 +6,15 @@
 
 #include "kernels/kernels.h"
 #include "runtime/platform.h"
+#include "runtime/tasks.h"
 
 /* Small problems take all their memory from a first block. Up to n = 128 the rest fits a second,
-   and one of those is kept between calls: faulting its pages in again would take as long as the
-   factorisation itself. A large request has a block to itself. */
-enum { FIRST_BLOCK = 60 * 1024, LATER_BLOCK = 6 << 20, LARGE = 1 << 18, SEATS = 64 };
-/* From here on the system's own zeroed pages are used, and are not touched until they are needed.
- */
-enum { LAZY = 4 << 20 };
+   and each seat keeps one of those between calls: faulting its pages in again would take as long as
+   the factorisation itself. A large request has a block to itself. */
+enum { FIRST_BLOCK = 60 * 1024, LATER_BLOCK = 6 << 20, LARGE = 1 << 18, SEATS = 256 };
+/* From here on every allocator hands out the system's own zeroed pages, which are not touched until
+   they are needed. A smaller block may be a used one, and calloc would clear it on one thread. */
+enum { LAZY = 32 << 20, PAGE = 4096 };
 
 typedef struct gs_block {
     struct gs_block *earlier;
@@ -21,7 +22,7 @@ typedef struct gs_block {
     bool idle;
 } block;
 
-static _Atomic(block *) kept;
+static _Atomic(block *) kept[SEATS];
 static _Atomic(void *) buffers[SEATS];
 
 static size_t whole_lines(size_t bytes) { return (size_t)gs_round_up((ptrdiff_t)bytes, GS_LINE); }
@@ -37,14 +38,37 @@ static void *align(unsigned char *start) {
 
 static void *allocate_unzeroed(size_t bytes) { return align(malloc(bytes + GS_LINE)); }
 
-void *gs_allocate(size_t bytes) {
-    if (bytes >= LAZY) {
-        unsigned char *start = calloc(bytes + GS_LINE, 1);
-        if (start) gs_advise_large(start, bytes);
-        return align(start);
-    }
-    void *memory = allocate_unzeroed(bytes);
-    return memory ? memset(memory, 0, bytes) : NULL;
+typedef struct {
+    char *to;
+    const char *from; /* or NULL for zeros */
+    size_t bytes;
+} filling;
+
+static void fill_pages(void *job, int first, int end) {
+    const filling *self = job;
+    const size_t at = (size_t)first * PAGE, limit = (size_t)end * PAGE;
+    const size_t bytes = (limit < self->bytes ? limit : self->bytes) - at;
+    if (self->from)
+        memcpy(self->to + at, self->from + at, bytes);
+    else
+        memset(self->to + at, 0, bytes);
+}
+
+void gs_copy_bytes(gs_context *context, void *to, const void *from, size_t bytes) {
+    gs_for(context, (int)((bytes + PAGE - 1) / PAGE), 1, (double)bytes, fill_pages,
+           &(filling){to, from, bytes});
+}
+
+void gs_zero(gs_context *context, void *memory, size_t bytes) {
+    gs_copy_bytes(context, memory, NULL, bytes);
+}
+
+void *gs_allocate(gs_context *context, size_t bytes) {
+    void *memory = bytes < LAZY ? allocate_unzeroed(bytes) : align(calloc(bytes + GS_LINE, 1));
+    if (!memory) return NULL;
+    gs_advise_large(memory, bytes);
+    if (bytes < LAZY) gs_zero(context, memory, bytes);
+    return memory;
 }
 
 void gs_free(void *memory) {
@@ -52,54 +76,56 @@ void gs_free(void *memory) {
     if (aligned) free(aligned - aligned[-1]);
 }
 
-static void *take_large(gs_arena *arena, size_t bytes) {
+static void *take_large(gs_workspace *work, size_t bytes) {
     block *best = NULL;
-    for (block *old = arena->large; old; old = old->earlier)
+    for (block *old = work->large; old; old = old->earlier)
         if (old->idle && old->room >= bytes && old->room <= 2 * bytes &&
             (!best || old->room < best->room))
             best = old;
     if (best) {
         best->idle = false;
-        return memset((char *)best + GS_LINE, 0, bytes);
+        gs_zero(work->context, (char *)best + GS_LINE, bytes);
+        return (char *)best + GS_LINE;
     }
-    gs_trim(arena);
-    block *fresh = gs_allocate(GS_LINE + bytes);
+    gs_trim(work);
+    block *fresh = gs_allocate(work->context, GS_LINE + bytes);
     if (!fresh) return NULL;
-    *fresh = (block){arena->large, bytes, false};
-    arena->large = fresh;
+    *fresh = (block){work->large, bytes, false};
+    work->large = fresh;
     return (char *)fresh + GS_LINE;
 }
 
-static void *take_small(gs_arena *arena, size_t bytes) {
-    if (!arena->chain || bytes > arena->spare_bytes) {
-        const size_t room = !arena->chain && bytes <= FIRST_BLOCK ? FIRST_BLOCK : LATER_BLOCK;
-        block *fresh = room == LATER_BLOCK ? atomic_exchange(&kept, NULL) : NULL;
+static void *take_small(gs_workspace *work, size_t bytes) {
+    if (!work->chain || bytes > work->spare_bytes) {
+        const size_t room = !work->chain && bytes <= FIRST_BLOCK ? FIRST_BLOCK : LATER_BLOCK;
+        block *fresh =
+            room == LATER_BLOCK ? atomic_exchange(&kept[work->context->seat % SEATS], NULL) : NULL;
         if (!fresh && !(fresh = allocate_unzeroed(GS_LINE + room))) return NULL;
-        *fresh = (block){arena->chain, room, false};
-        arena->chain = fresh;
-        arena->spare = (char *)fresh + GS_LINE;
-        arena->spare_bytes = room;
+        *fresh = (block){work->chain, room, false};
+        work->chain = fresh;
+        work->spare = (char *)fresh + GS_LINE;
+        work->spare_bytes = room;
     }
-    void *memory = arena->spare;
-    arena->spare += bytes;
-    arena->spare_bytes -= bytes;
+    void *memory = work->spare;
+    work->spare += bytes;
+    work->spare_bytes -= bytes;
     return memset(memory, 0, bytes);
 }
 
-void *gs_take(gs_arena *arena, size_t count, size_t size) {
+void *gs_take(gs_workspace *work, size_t count, size_t size) {
     const size_t bytes = whole_lines(count * size);
-    void *memory = bytes >= LARGE ? take_large(arena, bytes) : take_small(arena, bytes);
-    arena->failed |= !memory;
+    void *memory = bytes >= LARGE ? take_large(work, bytes) : take_small(work, bytes);
+    work->failed |= !memory;
     return memory;
 }
 
-void gs_give_back(gs_arena *arena, void *memory) {
-    for (block *old = arena->large; old; old = old->earlier)
+void gs_give_back(gs_workspace *work, void *memory) {
+    for (block *old = work->large; old; old = old->earlier)
         old->idle |= (char *)old + GS_LINE == memory;
 }
 
-static void free_idle(gs_arena *arena) {
-    for (block **link = &arena->large; *link;) {
+static void free_idle(gs_workspace *work) {
+    for (block **link = &work->large; *link;) {
         block *old = *link;
         if (old->idle) {
             *link = old->earlier;
@@ -110,19 +136,21 @@ static void free_idle(gs_arena *arena) {
     }
 }
 
-void gs_trim(gs_arena *arena) {
-    for (block *old = arena->large; old; old = old->earlier)
+void gs_trim(gs_workspace *work) {
+    for (block *old = work->large; old; old = old->earlier)
         if (old->idle) gs_advise_unused((char *)old + GS_LINE, old->room);
-    free_idle(arena);
+    free_idle(work);
 }
 
-void gs_release(gs_arena *arena) {
-    for (block *old = arena->large; old; old = old->earlier) old->idle = true;
-    free_idle(arena);
-    while (arena->chain) {
-        block *last = arena->chain;
-        arena->chain = last->earlier;
-        gs_free(last->room == LATER_BLOCK ? atomic_exchange(&kept, last) : last);
+void gs_release(gs_workspace *work) {
+    for (block *old = work->large; old; old = old->earlier) old->idle = true;
+    free_idle(work);
+    while (work->chain) {
+        block *last = work->chain;
+        work->chain = last->earlier;
+        gs_free(last->room == LATER_BLOCK
+                    ? atomic_exchange(&kept[work->context->seat % SEATS], last)
+                    : last);
     }
 }
 

@@ -1,89 +1,102 @@
+/* Each thread watches a cache line of its own, so that many do not fight over one, and keeps its
+ * seat, so that a job which runs again finds its data in the same core's cache. */
 #include "runtime/pool.h"
 
 #include <stdatomic.h>
 
 #include "runtime/platform.h"
 
-/* A waiting thread first only watches, then also offers its core to others, and then sleeps.
-   Waking it costs up to 100 microseconds, which a run of short jobs must not pay for each. */
-static const double WATCH_SECONDS = 20e-6, SPIN_SECONDS = 250e-6;
+/* A waiting thread first only watches, and then also offers its core to others. */
+static const double WATCH_SECONDS = 20e-6;
 enum { LOOKS_PER_CLOCK = 16 };
 
-/* One word counts the free seats and the helpers at work, so a helper moves from one count to the
-   other in a single step, and none can slip in after the caller has taken the seats away. */
-static const uint64_t SEAT = 1ull << 32, WORKING = (1ull << 32) - 1;
+/* The caller invites, and withdraws an invitation that was not taken. The helper does the rest. */
+enum { IDLE, INVITED, WORKING };
 
-/* A sleeper is counted before it looks at the word for the last time, and a waker changes the word
-   before it looks at the count. So one of the two sees the other. */
+/* A sleeper says so before it looks at a state for the last time, and a waker changes the state
+   before it looks for a sleeper. So one of the two sees the other. */
 typedef struct {
-    atomic_int sleepers;
+    _Alignas(128) atomic_int state;
+    atomic_bool asleep;
     gs_monitor monitor;
-} bedroom;
+} seat;
 
 static struct {
-    _Alignas(128) _Atomic uint64_t attendance;
-    void (*help)(void *);
+    _Alignas(128) void (*work)(void *, int);
     void *job;
-    _Alignas(128) atomic_bool busy; /* whoever sets this owns `threads`, `help` and `job` */
+    int helpers;
+    _Alignas(128) atomic_bool busy; /* whoever sets this owns the three above, and `threads` */
     int threads;
-    bedroom helpers, caller;
+    atomic_int seated;
+    seat seats[1 + GS_MOST_HELPERS]; /* the first is the caller's */
 } pool;
 
-static bool take_seat(void) {
-    for (uint64_t seen = pool.attendance; seen >= SEAT;)
-        if (atomic_compare_exchange_weak(&pool.attendance, &seen, seen - SEAT + 1)) return true;
-    return false;
+static bool accepts(seat *helper) {
+    int expected = INVITED;
+    return helper->state == INVITED &&
+           atomic_compare_exchange_strong(&helper->state, &expected, WORKING);
 }
 
-static bool all_have_left(void) { return !pool.attendance; }
+static bool has_left(seat *helper) { return helper->state == IDLE; }
 
-static bool spin_until(bool (*done)(void)) {
+static bool spin_until(bool (*done)(seat *), seat *helper) {
     for (double start = 0;;) {
         for (int i = 0; i < LOOKS_PER_CLOCK; i++, gs_pause())
-            if (done()) return true;
+            if (done(helper)) return true;
         const double now = gs_now();
         if (start == 0) start = now;
-        if (now - start > SPIN_SECONDS) return false;
+        if (now - start > GS_SPIN_SECONDS) return false;
         if (now - start > WATCH_SECONDS) gs_yield();
     }
 }
 
 /* A thread that wakes too late for one job spins again, to be in time for the next. */
-static void await(bool (*done)(void), bedroom *room) {
-    for (bool over = false; !over && !spin_until(done);) {
-        gs_lock(&room->monitor);
-        room->sleepers++;
-        if (!(over = done())) gs_wait(&room->monitor);
-        room->sleepers--;
-        gs_unlock(&room->monitor);
+static void await(bool (*done)(seat *), seat *helper, seat *own) {
+    for (bool over = false; !over && !spin_until(done, helper);) {
+        gs_lock(&own->monitor);
+        own->asleep = true;
+        if (!(over = done(helper))) gs_wait(&own->monitor);
+        own->asleep = false;
+        gs_unlock(&own->monitor);
     }
 }
 
-static void wake(bedroom *room, int count) {
-    if (count <= 0) return;
-    /* Once the lock has been free, all who were counted are waiting or gone. */
-    gs_lock(&room->monitor);
-    gs_unlock(&room->monitor);
-    while (count--) gs_wake_one(&room->monitor);
+static void wake(seat *sleeper) {
+    if (!sleeper->asleep || !atomic_exchange(&sleeper->asleep, false)) return;
+    /* Once the lock has been free, the sleeper is waiting or gone. */
+    gs_lock(&sleeper->monitor);
+    gs_unlock(&sleeper->monitor);
+    gs_wake_one(&sleeper->monitor);
+}
+
+static void wake_fan(int from) {
+    for (int i = GS_WAKE_FAN * from + 1; i <= GS_WAKE_FAN * (from + 1) && i <= pool.helpers; i++)
+        wake(&pool.seats[i]);
 }
 
 static void serve(void) {
     gs_enter_fp_mode();
-    for (;;) {
-        await(take_seat, &pool.helpers);
-        pool.help(pool.job);
-        if (--pool.attendance == 0) wake(&pool.caller, pool.caller.sleepers);
+    const int number = ++pool.seated;
+    for (seat *own = &pool.seats[number];;) {
+        await(accepts, own, own);
+        wake_fan(number);
+        pool.work(pool.job, number);
+        own->state = IDLE;
+        wake(&pool.seats[0]);
     }
+}
+
+static void clear_seat(seat *place) {
+    gs_monitor_init(&place->monitor);
+    place->asleep = false;
+    place->state = IDLE;
 }
 
 /* A forked child has none of the parent's threads, whatever they held or were doing. */
 static void reset(void) {
-    gs_monitor_init(&pool.helpers.monitor);
-    gs_monitor_init(&pool.caller.monitor);
+    clear_seat(&pool.seats[0]);
     pool.threads = 0;
-    pool.helpers.sleepers = 0;
-    pool.caller.sleepers = 0;
-    pool.attendance = 0;
+    pool.seated = 0;
     pool.busy = false;
 }
 
@@ -93,22 +106,35 @@ __attribute__((constructor)) static void prepare(void) {
     pool.busy = !gs_after_fork(reset);
 }
 
-static void invite(int helpers, void (*help)(void *), void *job) {
-    while (pool.threads < helpers && gs_start_thread(serve)) pool.threads++;
-    if (helpers > pool.threads) helpers = pool.threads;
-    pool.help = help;
+static void invite(int helpers, void (*work)(void *, int), void *job) {
+    for (; pool.threads < helpers && pool.threads < GS_MOST_HELPERS; pool.threads++) {
+        clear_seat(&pool.seats[pool.threads + 1]);
+        if (!gs_start_thread(serve)) break;
+    }
+    pool.work = work;
     pool.job = job;
-    pool.attendance = (uint64_t)helpers * SEAT;
-    const int awake = pool.threads - pool.helpers.sleepers;
-    wake(&pool.helpers, helpers - awake);
+    pool.helpers = helpers < pool.threads ? helpers : pool.threads;
+    /* From the last, so that each is invited before the one that will wake it. These stores need
+       not wait for each other. */
+    for (int i = pool.helpers; i > 1; i--)
+        atomic_store_explicit(&pool.seats[i].state, INVITED, memory_order_release);
+    if (pool.helpers) pool.seats[1].state = INVITED;
+    wake_fan(0);
 }
 
-void gs_pool_run(int helpers, void (*work)(void *), void (*help)(void *), void *job) {
+static void dismiss(void) {
+    for (seat *helper = &pool.seats[pool.helpers]; helper > pool.seats; helper--) {
+        int seen = helper->state;
+        if (seen == INVITED) atomic_compare_exchange_strong(&helper->state, &seen, IDLE);
+        if (seen == WORKING) await(has_left, helper, &pool.seats[0]);
+    }
+}
+
+void gs_pool_run(int helpers, void (*work)(void *, int), void *job) {
     const bool shared = helpers > 0 && !atomic_exchange(&pool.busy, true);
-    if (shared) invite(helpers, help, job);
-    work(job);
+    if (shared) invite(helpers, work, job);
+    work(job, 0);
     if (!shared) return;
-    pool.attendance &= WORKING;
-    await(all_have_left, &pool.caller);
+    dismiss();
     pool.busy = false;
 }

@@ -1,33 +1,38 @@
+/* How many threads a job gets. */
 #include "runtime/tasks.h"
 
-#include "kernels/kernels.h"
+#include <math.h>
+
 #include "runtime/context.h"
-#include "runtime/memory.h"
-#include "runtime/pool.h"
+#include "runtime/queue.h"
 
-/* Roughly 30 microseconds of work: with less, a thread costs more to wake than it saves. */
-static const double MADDS_PER_THREAD = 6e5;
+/* Speed only. A thread is woken for 30 microseconds of work, which the jobs of a call may bring
+   together. Once it is awake, two microseconds repay its part in one job. */
+static const double MADDS_TO_WAKE = 6e5, MADDS_TO_JOIN = 4e4;
+/* With several stretches of a loop for each thread, uneven ones still finish together. */
+enum { STRETCHES_PER_THREAD = 4 };
 
-enum { MAX_STRETCHES = 256 };
+int gs_threads_for(gs_context *context, double madds) {
+    if (context->threads == 1 || madds < 2 * MADDS_TO_JOIN) return 1;
+    const double repaid = fmin(madds / MADDS_TO_JOIN, (context->madds + madds) / MADDS_TO_WAKE);
+    return repaid < 2 ? 1 : (int)fmin(repaid, gs_context_threads(context));
+}
 
-typedef struct {
-    _Alignas(GS_LINE) atomic_llong next;
-    int64_t end;
-} stretch;
+static gs_status run(gs_context *context, double madds, gs_region region) {
+    const int threads = region.count > 1 ? gs_threads_for(context, madds) : 1;
+    context->madds += madds;
+    region.threads = region.count > 1 && region.count < threads ? (int)region.count : threads;
+    return gs_deal(&region);
+}
 
-typedef struct {
-    gs_context *context;
-    gs_task *task;
-    void *job;
-    size_t scratch_bytes;
-    stretch *stretches;
-    int stretch_count;
-    atomic_int arrivals, status;
-} queue;
+gs_status gs_run_tasks(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
+                       gs_task *task, void *job) {
+    return run(context, madds, (gs_region){context, task, job, count, scratch_bytes, 0, false});
+}
 
-static void fail(atomic_int *status, gs_status cause) {
-    int none = GS_OK;
-    atomic_compare_exchange_strong(status, &none, (int)cause);
+gs_status gs_run_tasks_apart(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
+                             gs_task *task, void *job) {
+    return run(context, madds, (gs_region){context, task, job, count, scratch_bytes, 0, true});
 }
 
 bool gs_should_stop(gs_worker *worker) {
@@ -36,49 +41,31 @@ bool gs_should_stop(gs_worker *worker) {
     return atomic_load_explicit(worker->status, memory_order_relaxed) != GS_OK;
 }
 
-static void drain(queue *tasks, gs_context *context) {
-    gs_worker worker = {NULL, context, &tasks->status, context ? 0 : ++tasks->arrivals};
-    if (tasks->scratch_bytes && !(worker.scratch = gs_allocate(tasks->scratch_bytes))) {
-        if (context) fail(&tasks->status, GS_NO_MEMORY);
+typedef struct {
+    gs_loop *loop;
+    void *job;
+    int count, length;
+} cut_loop;
+
+/* From the end, where a triangle's rows are longest. */
+static gs_status run_stretch(void *job, int64_t index, gs_worker *worker) {
+    (void)worker;
+    const cut_loop *self = job;
+    const int first = ((self->count - 1) / self->length - (int)index) * self->length;
+    self->loop(self->job, first,
+               self->count - first < self->length ? self->count : first + self->length);
+    return GS_OK;
+}
+
+void gs_for(gs_context *context, int count, int step, double madds, gs_loop *loop, void *job) {
+    const int threads = context && count > step ? gs_threads_for(context, madds) : 1;
+    if (threads == 1) {
+        if (context) context->madds += madds;
+        if (count > 0) loop(job, 0, count);
         return;
     }
-    for (int i = 0; i < tasks->stretch_count; i++) {
-        stretch *some = &tasks->stretches[(worker.seat + i) % tasks->stretch_count];
-        for (int64_t index; !gs_should_stop(&worker) && (index = some->next++) < some->end;) {
-            const gs_status status = tasks->task(tasks->job, index, &worker);
-            if (status) fail(&tasks->status, status);
-        }
-    }
-    gs_free(worker.scratch);
-}
-
-static void work(void *tasks) { drain(tasks, ((queue *)tasks)->context); }
-static void help(void *tasks) { drain(tasks, NULL); }
-
-static gs_status run(queue *tasks, int64_t count, double madds, int most_stretches) {
-    int64_t threads = (int64_t)(madds / MADDS_PER_THREAD);
-    if (threads > count) threads = count;
-    if (threads < 1) threads = 1;
-    if (threads > 1 && threads > gs_context_threads(tasks->context))
-        threads = gs_context_threads(tasks->context);
-    tasks->stretch_count = threads < most_stretches ? (int)threads : most_stretches;
-    for (int i = 0; i < tasks->stretch_count; i++) {
-        atomic_init(&tasks->stretches[i].next, count * i / tasks->stretch_count);
-        tasks->stretches[i].end = count * (i + 1) / tasks->stretch_count;
-    }
-    gs_pool_run((int)threads - 1, work, help, tasks);
-    return (gs_status)tasks->status;
-}
-
-gs_status gs_run_tasks(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
-                       gs_task *task, void *job) {
-    stretch all;
-    return run(&(queue){context, task, job, scratch_bytes, &all, 0, 0, GS_OK}, count, madds, 1);
-}
-
-gs_status gs_run_tasks_apart(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
-                             gs_task *task, void *job) {
-    stretch each[MAX_STRETCHES];
-    return run(&(queue){context, task, job, scratch_bytes, each, 0, 0, GS_OK}, count, madds,
-               MAX_STRETCHES);
+    const int most = (int)fmin(STRETCHES_PER_THREAD * threads, madds / MADDS_TO_JOIN);
+    cut_loop self = {loop, job, count, ((count - 1) / step / most + 1) * step};
+    run(context, madds,
+        (gs_region){NULL, run_stretch, &self, (count - 1) / self.length + 1, .apart = true});
 }

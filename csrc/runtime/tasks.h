@@ -1,4 +1,7 @@
-/* Numbered tasks, shared out among threads. */
+/* Numbered tasks, shared out among threads. No task ever waits for another.
+ *
+ * Results must not depend on the threads. Who computes an entry may, so a result can be cut by the
+ * number of threads. A sum must be cut by the shape alone, and its parts added in a fixed order. */
 #ifndef GS_TASKS_H
 #define GS_TASKS_H
 
@@ -15,8 +18,15 @@ typedef struct {
 
 typedef gs_status gs_task(void *job, int64_t index, gs_worker *worker);
 
-/* Starts the tasks in order, and stops at the first failure, which it returns. `madds`, the whole
-   job's multiply-adds, decides whether other threads are worth waking. */
+/* Work is counted in float64 multiply-adds at the kernels' rate, about 20,000 a microsecond. Moving
+   an entry through memory costs so many of them, and so does a step of a scalar loop. */
+enum { GS_MOVE_MADDS = 12, GS_SCALAR_MADDS = 40 };
+
+/* How many threads a job of this size would get. */
+int gs_threads_for(gs_context *context, double madds);
+
+/* Starts the tasks in order, and stops at the first failure, which it returns. `madds` is the whole
+   job's work. */
 gs_status gs_run_tasks(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
                        gs_task *task, void *job);
 /* The same, but each thread works through a stretch of its own before it helps with the others'.
@@ -27,5 +37,16 @@ gs_status gs_run_tasks_apart(gs_context *context, int64_t count, double madds, s
 
 /* A long task asks this now and then, and may return anything once it is true. */
 bool gs_should_stop(gs_worker *worker);
+
+typedef void gs_loop(void *job, int first, int end);
+
+/* A short loop over [0, count), which cannot fail or be interrupted. It is cut at multiples of
+   `step`, in a way that depends on the threads. With no context it runs here. */
+void gs_for(gs_context *context, int count, int step, double madds, gs_loop *loop, void *job);
+
+/* For work inside a task, which has one thread and is not interrupted. */
+static inline gs_context gs_alone(const gs_kernels *kernels, const gs_worker *worker) {
+    return (gs_context){.kernels = kernels, .threads = 1, .seat = worker->seat};
+}
 
 #endif

@@ -145,13 +145,13 @@ cdef extern from "gramsvd.h" nogil:
     int gs_get_num_threads()
     flag gs_threads_are_configured()
 
-    gs_summary *gs_summary_new(int, int, gs_type, flag)
-    gs_summary *gs_summary_copy(const gs_summary *)
+    gs_summary *gs_summary_new(gs_context *, int, int, gs_type, flag)
+    gs_summary *gs_summary_copy(gs_context *, const gs_summary *)
     void gs_summary_free(gs_summary *)
-    gs_status gs_summary_add(const gs_context *, gs_summary *, const gs_summary *)
+    gs_status gs_summary_add(gs_context *, gs_summary *, const gs_summary *)
     void gs_summary_means(const gs_summary *, double *)
 
-    gs_product *gs_product_new(gs_product_shape)
+    gs_product *gs_product_new(gs_context *, gs_product_shape)
     gs_product *gs_product_copy(const gs_product *)
     void gs_product_free(gs_product *)
     gs_product *gs_projection(const gs_matrix *, gs_type, const double *, const double *,
@@ -176,7 +176,7 @@ cdef extern from "gramsvd.h" nogil:
     gs_status gs_solve_stack(gs_context *, const gs_job *, const gs_rows *, const gs_matrix *, flag,
                              gs_results *, const gs_stack *)
 
-    void gs_fix_signs(const gs_matrix *, const gs_matrix *)
+    void gs_fix_signs(gs_context *, const gs_matrix *, const gs_matrix *)
     gs_status gs_standardize(gs_context *, const gs_matrix *, const double *, flag,
                              const gs_matrix *, double *, double *)
     int gs_wide_rank(gs_type, int64_t, int, const double *)

@@ -11,6 +11,8 @@ cdef class Sparse:
 
 cdef class Summary:
     cdef c.gs_summary *pointer
+    cdef bint threaded  # a pass made it here, and adding it may use that pass's `threads`
+    cdef object threads
 
 
 cdef class Product:

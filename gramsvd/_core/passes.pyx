@@ -91,7 +91,7 @@ cdef class Summary:
 
     def __init__(self, int lead, int width, cnp.dtype dtype, bint centered, int64_t rows=0,
                  double noise=0, weight=None):
-        self.pointer = c.gs_summary_new(lead, width, to_type(dtype), centered)
+        self.pointer = c.gs_summary_new(NULL, lead, width, to_type(dtype), centered)
         if not self.pointer:
             check(c.GS_NO_MEMORY)
         self.pointer.rows = rows
@@ -115,9 +115,10 @@ cdef class Summary:
         cdef c.gs_context context
         cdef c.gs_status status = c.GS_NO_MEMORY
         cdef Summary total = Summary.__new__(Summary)
-        start(&context, 1)
+        total.threaded, total.threads = other.threaded, other.threads
+        start(&context, other.threads if other.threaded else 1)
         with nogil:
-            total.pointer = c.gs_summary_copy(self.pointer)
+            total.pointer = c.gs_summary_copy(&context, self.pointer)
             if total.pointer:
                 status = c.gs_summary_add(&context, total.pointer, other.pointer)
         check(status)
@@ -201,7 +202,7 @@ cdef class Product:
     """What turns rows of A into rows of U or Q."""
 
     def __init__(self, shape, bint keeps_rest, double constant):
-        self.pointer = c.gs_product_new(shape)
+        self.pointer = c.gs_product_new(NULL, shape)
         if not self.pointer:
             check(c.GS_NO_MEMORY)
         self.pointer.keeps_rest = keeps_rest
@@ -303,6 +304,7 @@ def gram(a, cnp.ndarray b, cnp.dtype dtype not None, bint centered, request, bin
     with nogil:
         status = c.gs_serve(&context, &rows, &wanted.request, costly, &summary.pointer)
     check(status)
+    summary.threaded, summary.threads = True, threads
     return summary
 
 

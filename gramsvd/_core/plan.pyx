@@ -275,9 +275,11 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
     return found
 
 
-def fix_signs(cnp.ndarray vh not None, cnp.ndarray u not None):
+def fix_signs(cnp.ndarray vh not None, cnp.ndarray u not None, threads):
     """Applies the sign convention to the rows of `vh`, and its inverse to the columns of `u`."""
+    cdef c.gs_context context
     cdef c.gs_matrix rows, columns
+    start(&context, threads)
     view(vh, &rows)
     view(u, &columns)
     stack = (<object>vh).shape[:-2]
@@ -288,4 +290,4 @@ def fix_signs(cnp.ndarray vh not None, cnp.ndarray u not None):
     with nogil:
         for i in range(vh_at.shape[0]):
             rows.data, columns.data = first_vh + vh_at[i], first_u + u_at[i]
-            c.gs_fix_signs(&rows, &columns)
+            c.gs_fix_signs(&context, &rows, &columns)

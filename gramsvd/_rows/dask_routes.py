@@ -90,7 +90,7 @@ def _wide_svd(problem: Problem) -> Answer:
         found.vh = vh = _with_fixed_signs(answer.tall.T, u)
     else:
         found.vh = vh = np.ascontiguousarray(answer.tall.compute().T)
-        fix_signs(vh, u)
+        fix_signs(vh, u, problem.threads)
     if nonzero_rows(weights) is not None:
         u = _with_unweighted_rows(problem, answer, u, vh)
     if problem.out is not None and isinstance(vh, da.Array):
@@ -132,7 +132,7 @@ def _with_fixed_signs(vh: Any, u: Array) -> Any:
     found = compute(*map(delayed(_contenders), vh.to_delayed().ravel()))
     contenders = np.ascontiguousarray(np.hstack([values for _, values in found]))
     both = np.vstack([u, np.ones((1, u.shape[1]), u.dtype)])
-    fix_signs(contenders, both)
+    fix_signs(contenders, both, 1)
     u[...], signs = both[:-1], both[-1:].conj().T
     pieces = np.split(contenders, list(accumulate(len(columns) for columns, _ in found[:-1])), 1)
     fixed = [(columns, piece) for (columns, _), piece in zip(found, pieces, strict=True)]

@@ -119,7 +119,7 @@ def svd(problem: Problem) -> Answer:
         return Answer(problem, found)
     assert found.vh is not None
     u, found.vh = found.vh.swapaxes(-1, -2), vh
-    fix_signs(vh, u)
+    fix_signs(vh, u, problem.threads)
     if job.tall and (kept := nonzero_rows(problem.weights)) is not None:
         u, weighted = projected(problem, found, vh), u
         u[kept] = weighted

@@ -35,6 +35,7 @@ SETS = [
     datasets.LOG_COUNTS.sized(2700, 1800),
     datasets.FIELDS,
 ]
+TYPED_SETS = [typed for data in SETS for typed in (data, data.double)]
 HARD_SETS = [datasets.READINGS, datasets.GAUSSIAN.sized(5000, 800)]
 
 
@@ -145,10 +146,9 @@ def _partial_fit(session: Session, data: Data) -> Row:
 
 def run(session: Session) -> list[Row]:
     require("sklearn", "bench")
-    both = [typed for data in SETS for typed in (data, data.double)]
     works = [
         Work(data.name, partial(_fit, session, data), group=group)
-        for sets, group in [(both, GROUP), (HARD_SETS, "")]
+        for sets, group in [(TYPED_SETS, GROUP), (HARD_SETS, "")]
         for data in datasets.fitted(session, sets)
     ]
     (plain,) = datasets.fitted(session, [datasets.GAUSSIAN])

@@ -15,6 +15,7 @@ from gramsvd.bench.matrices import Spec
 from gramsvd.bench.session import Row, Session
 
 REPEATS = 20
+PCA_TARGETS = {(30_000, 2000): 3, (150_000, 600): 8}
 
 report = figures.report
 
@@ -67,7 +68,7 @@ def _regression(session: Session, spec: Spec) -> Row:
 def run(session: Session) -> list[Row]:
     require("sklearn", "bench")
     works, kind = [], f"CSR, {datasets.DENSITY:.0%} nonzero"
-    for shape, limit in [((30_000, 2000), 3), ((150_000, 600), 8)]:
+    for shape, limit in PCA_TARGETS.items():
         m, n = session.shape(*shape)
         works.append(Work(f"PCA.fit, {kind}, {m} x {n}", partial(_pca, session, m, n), limit))
     m, n = session.shape(400_000, 1000)

@@ -18,6 +18,8 @@ int main(int count, char **steps) {
 #endif
         } else if (!strcmp(*step, "threads")) {
             test_threads(best);
+        } else if (!strcmp(*step, "many-threads")) {
+            test_many_threads(best);
         } else if (!strcmp(*step, "every-set")) {
             for (int i = 0; gs_available_kernels(i); i++) {
                 test_accuracy(gs_available_kernels(i), 47);

@@ -11,8 +11,8 @@ sources = [
 ]
 wrappers = []
 if host_machine.system() == 'linux'
-  sources += ['arena.c', 'faults.c', 'quotas.c']
-  # The linker sends the core's allocations and thread starts through arena.c and faults.c.
+  sources += ['faults.c', 'quotas.c', 'workspace.c']
+  # The linker sends the core's allocations and thread starts through workspace.c and faults.c.
   foreach name : ['malloc', 'gs_take', 'gs_release', 'pthread_create']
     wrappers += '-Wl,--wrap=' + name
   endforeach

@@ -8,7 +8,8 @@
 #include "runtime/pool.h"
 #include "support.h"
 
-enum { MOST_HELPERS = 3, ITEMS = 64 };
+/* Enough that some helpers are woken by others. */
+enum { MOST_HELPERS = GS_WAKE_FAN + 3, ITEMS = 64 };
 
 static void linger(double seconds) {
     for (const double end = gs_now() + seconds; gs_now() < end;) gs_yield();
@@ -16,26 +17,22 @@ static void linger(double seconds) {
 
 /* `done` is plain memory, so the thread sanitizer checks that the pool orders the accesses. */
 typedef struct {
-    atomic_int next, helpers;
+    atomic_int next, seats;
     int done[ITEMS];
 } items;
 
-static void do_items(void *job) {
+static void do_items(void *job, int seat) {
     items *all = job;
+    CHECK(!(atomic_fetch_or(&all->seats, 1 << seat) >> seat & 1));
     for (int i; (i = all->next++) < ITEMS;) all->done[i]++;
-}
-
-static void help_with_items(void *job) {
-    ((items *)job)->helpers++;
-    do_items(job);
 }
 
 static void check_short_jobs(void) {
     for (int round = 0; round < 20000; round++) {
         items job = {0};
         const int helpers = round % (MOST_HELPERS + 1);
-        gs_pool_run(helpers, do_items, help_with_items, &job);
-        CHECK(job.helpers <= helpers);
+        gs_pool_run(helpers, do_items, &job);
+        CHECK(job.seats % 2 && job.seats < 2 << helpers);
         for (int i = 0; i < ITEMS; i++) CHECK(job.done[i] == 1);
     }
 }
@@ -60,10 +57,11 @@ static bool computes_in_own_mode(void) {
     return above == 1 && below == 1 && subnormal * 4 == DBL_MIN;
 }
 
-static void meet_and_leave_late(void *job) {
+static void meet_and_leave_late(void *job, int seat) {
     meeting *all = job;
-    CHECK(computes_in_own_mode());
     meet(all);
+    if (!seat) return;
+    CHECK(computes_in_own_mode());
     linger(all->delay);
     all->left++;
 }
@@ -73,7 +71,7 @@ static void check_meetings(void) {
     for (int round = 0; round < 48; round++) {
         const int helpers = 1 + round % MOST_HELPERS;
         meeting job = {.expected = helpers + 1, .delay = round % 4 * 150e-6};
-        gs_pool_run(helpers, meet, meet_and_leave_late, &job);
+        gs_pool_run(helpers, meet_and_leave_late, &job);
         CHECK(job.left == helpers);
         linger(round % 7 * 100e-6);
     }

@@ -1,4 +1,4 @@
-/* Several callers at once, each asking for several threads, get the bits of one thread. */
+/* Any number of threads gives the bits of one, and so do several callers at once. */
 #include <stdatomic.h>
 
 #include "problem.h"
@@ -34,6 +34,26 @@ static const recipe RECIPES[] = {
     {150, 100, {false, 1}, .kind = GRADED},
     {400, 150, {true, 1}, .k = 40},
 };
+/* The threads share each block of these, and every step of their factor stage. */
+static const recipe WIDE_RECIPES[] = {
+    {500, 200, {true, 1}, WHOLE, .center = true},
+    {400, 150, {true, 1}, .kind = NEARLY_SINGULAR},
+    {330, 160, {false, 1}, CORRELATED, .weighted = true, .center = true},
+    {3300, 100, {false, 1}, .kind = CORRELATED},
+    {560, 530, {true, 1}, CLUSTERED, .k = 3},
+    {1500, 160, {false, 1}, .sparse = true, .weighted = true, .center = true},
+};
+static const int THREADS[] = {2, 3, 7, 16, 64};
+
+static void try_thread_counts(recipe how) {
+    problem alone = new_problem(how), shared = new_problem(how);
+    CHECK(solve(&alone, chosen, 1) == GS_OK);
+    for (size_t i = 0; i < sizeof THREADS / sizeof *THREADS; i++)
+        CHECK(solve(&shared, chosen, THREADS[i]) == GS_OK && same_results(&alone, &shared));
+    release_problem(&alone);
+    release_problem(&shared);
+}
+
 static atomic_size_t next;
 
 static void call(void) {
@@ -54,4 +74,10 @@ void test_threads(const gs_kernels *kernels) {
     gs_lock(&monitor);
     while (finished < CALLERS) gs_wait(&monitor);
     gs_unlock(&monitor);
+}
+
+void test_many_threads(const gs_kernels *kernels) {
+    chosen = kernels;
+    for (size_t i = 0; i < sizeof WIDE_RECIPES / sizeof *WIDE_RECIPES; i++)
+        try_thread_counts(WIDE_RECIPES[i]);
 }

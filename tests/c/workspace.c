@@ -1,12 +1,12 @@
-/* An arena cuts many arrays from one block, which would hide them from faults.c and from the
+/* A workspace cuts many arrays from one block, which would hide them from faults.c and from the
  * address sanitizer. Here each can fail, and each small one is followed by a line that may not be
  * touched. */
 #include "kernels/kernels.h"
 #include "runtime/memory.h"
 #include "support.h"
 
-void *__real_gs_take(gs_arena *arena, size_t count, size_t size);
-void __real_gs_release(gs_arena *arena);
+void *__real_gs_take(gs_workspace *work, size_t count, size_t size);
+void __real_gs_release(gs_workspace *work);
 
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
@@ -16,26 +16,26 @@ enum { SMALL = 1 << 17 };
 
 typedef struct fence {
     struct fence *earlier;
-    const gs_arena *arena;
+    const gs_workspace *work;
 } fence;
 
 static _Thread_local fence *fences;
 
-static void *take(gs_arena *arena, size_t count, size_t size) {
+static void *take(gs_workspace *work, size_t count, size_t size) {
     const size_t bytes = (size_t)gs_round_up((ptrdiff_t)(count * size), GS_LINE);
-    if (bytes > SMALL) return __real_gs_take(arena, count, size);
-    char *memory = __real_gs_take(arena, bytes + GS_LINE, 1);
+    if (bytes > SMALL) return __real_gs_take(work, count, size);
+    char *memory = __real_gs_take(work, bytes + GS_LINE, 1);
     if (!memory) return NULL;
     fence *new = (fence *)(memory + bytes);
-    *new = (fence){fences, arena};
+    *new = (fence){fences, work};
     fences = new;
     ASAN_POISON_MEMORY_REGION(new, GS_LINE);
     return memory;
 }
 
-__attribute__((no_sanitize_address)) static void remove_fences(const gs_arena *arena) {
+__attribute__((no_sanitize_address)) static void remove_fences(const gs_workspace *work) {
     for (fence **link = &fences; *link;)
-        if ((*link)->arena == arena) {
+        if ((*link)->work == work) {
             ASAN_UNPOISON_MEMORY_REGION(*link, GS_LINE);
             *link = (*link)->earlier;
         } else {
@@ -44,16 +44,16 @@ __attribute__((no_sanitize_address)) static void remove_fences(const gs_arena *a
 }
 #else
 #define take __real_gs_take
-#define remove_fences(arena)
+#define remove_fences(work)
 #endif
 
-void *__wrap_gs_take(gs_arena *arena, size_t count, size_t size) {
-    if (!allocation_must_fail()) return take(arena, count, size);
-    arena->failed = true;
+void *__wrap_gs_take(gs_workspace *work, size_t count, size_t size) {
+    if (!allocation_must_fail()) return take(work, count, size);
+    work->failed = true;
     return NULL;
 }
 
-void __wrap_gs_release(gs_arena *arena) {
-    remove_fences(arena);
-    __real_gs_release(arena);
+void __wrap_gs_release(gs_workspace *work) {
+    remove_fences(work);
+    __real_gs_release(work);
 }

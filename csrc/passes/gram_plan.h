@@ -1,0 +1,63 @@
+/* How a Gram pass is laid out. The rows are cut into blocks, each with a summary of its own. Where
+ * there are blocks enough, a thread takes one at a time. Otherwise the blocks take turns, and the
+ * threads share each one. The bits are the same either way. */
+#ifndef GS_GRAM_PLAN_H
+#define GS_GRAM_PLAN_H
+
+#include "passes/operand.h"
+#include "passes/prefetch.h"
+#include "runtime/tasks.h"
+
+typedef struct {
+    const gs_kernels *kernels;
+    const gs_rows *rows;
+    gs_request request;
+    const gs_preconditioner *preconditioner; /* if any, with where its rows are kept, if anywhere */
+    const gs_matrix *kept;
+    int lead, width, height;
+    double row_madds; /* what a row costs, as float64 multiply-adds */
+    bool sparse;
+    int sharers; /* the threads on one block */
+    size_t scratch_bytes;
+    /* For panels: */
+    ptrdiff_t ld;
+    gs_lookahead lookahead;
+    gs_operand probe; /* the request's frame, if that makes columns */
+    int slab_panels;  /* how many are packed before they are summed */
+    int tile_count;
+    gs_tile *tiles;
+} gs_gram_plan;
+
+/* One block, and the new summary that it fills. That has its count of rows and its weight. */
+typedef struct {
+    const gs_gram_plan *plan;
+    int64_t first, count;
+    gs_summary *summary;
+    gs_context *sharers;
+    gs_worker *worker;
+} gs_gram_block;
+
+/* Each of these fills in `height` and `row_madds`. The first declines rows that are better packed
+   in panels. */
+bool gs_plan_sparse_gram(gs_gram_plan *plan);
+void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan);
+/* And these the rest, once `sharers` is set. */
+void gs_lay_out_sparse_gram(gs_gram_plan *plan);
+void gs_lay_out_dense_gram(gs_workspace *work, gs_gram_plan *plan);
+
+gs_status gs_sum_sparse_block(const gs_gram_block *block);
+gs_status gs_sum_dense_block(const gs_gram_block *block);
+
+/* Cuts the next array from a thread's scratch, or only counts its bytes if there is none yet. */
+typedef struct {
+    char *memory;
+    size_t used;
+} gs_carver;
+
+static inline void *gs_carve(gs_carver *from, ptrdiff_t count, size_t size) {
+    void *array = from->memory ? from->memory + from->used : NULL;
+    from->used += (size_t)gs_round_up(count * (ptrdiff_t)size, GS_LINE);
+    return array;
+}
+
+#endif

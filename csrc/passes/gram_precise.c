@@ -1,0 +1,107 @@
+/* Gives each row of a double-double Gram pass to the cheapest kernel that can take it. */
+#include <string.h>
+
+#include "kernels/slices.h"
+#include "passes/gram_dense.h"
+#include "policy.h"
+
+_Static_assert((int)DOUBLE_DOUBLE_RUN <= GS_GRID_ROWS, "a panel is too tall for the grid kernel");
+
+/* Speed only: a panel is given up once so many more of its rows are off the grid than on it. */
+enum { PATIENCE = 6 };
+
+/* The margin covers the roundings in the sum of squares. The floor keeps the product of two steps
+   clear of underflow; a column that is smaller still is off its grid. */
+static double grid_step(double squared_norm) {
+    return gs_power_above_root(squared_norm * (1 + 0x1p-20) + 0x1p-600) / (1LL << GS_GRID_BITS);
+}
+
+static void sum_squares(const gs_gram_plan *plan, const gs_gram_panel *panel) {
+    memset(panel->norms, 0, (size_t)plan->ld * sizeof(double));
+    plan->kernels->add_columns(panel->rows, plan->width, panel->entries, plan->ld, true, NULL,
+                               panel->norms, NULL);
+}
+
+static void take_roots(const gs_gram_plan *plan, const gs_gram_panel *panel) {
+    for (int j = 0; j < plan->width; j++) panel->norms[j] = sqrt(panel->norms[j]);
+}
+
+/* Whether some entry has too many bits for any grid. */
+static bool has_long_number(const double *row, int count) {
+    uint64_t any = 0, bits;
+    for (int j = 0; j < count; j++) {
+        memcpy(&bits, row + j, sizeof bits);
+        any |= bits;
+    }
+    return any << (GS_GRID_BITS + 11);
+}
+
+static void swap_rows(double *restrict x, double *restrict y, ptrdiff_t count) {
+    for (ptrdiff_t j = 0; j < count; j++) {
+        const double kept = x[j];
+        x[j] = y[j];
+        y[j] = kept;
+    }
+}
+
+/* Returns how many rows are on the grid, and now come first, or 0 if that is under half. */
+static int count_on_grid(const gs_gram_plan *plan, const gs_gram_panel *panel) {
+    const ptrdiff_t ld = plan->ld;
+    if (has_long_number(panel->entries, plan->width) &&
+        has_long_number(panel->entries + (panel->rows - 1) * ld, plan->width))
+        return 0;
+    for (ptrdiff_t j = 0; j < ld; j++) panel->grid[j] = grid_step(panel->norms[j]);
+    gs_syrk job = gs_gram_shape(plan);
+    job.rows = panel->rows;
+    job.panel = panel->entries;
+    job.grid = panel->grid;
+    job.residues = panel->residues;
+    for (int i = 0; (i = plan->kernels->find_residues(&job, i)) < job.rows;) {
+        if (panel->rows - job.rows >= i + PATIENCE) return 0;
+        if (i < --job.rows) swap_rows(panel->entries + i * ld, panel->entries + job.rows * ld, ld);
+    }
+    return 2 * job.rows < panel->rows ? 0 : job.rows;
+}
+
+void gs_sort_by_grid(const gs_gram_plan *plan, gs_gram_panel *panel) {
+    sum_squares(plan, panel);
+    const int on_grid = count_on_grid(plan, panel);
+    panel->off_grid = panel->rows - on_grid;
+    panel->rows = on_grid;
+    if (!on_grid) take_roots(plan, panel);
+}
+
+static void add_step(gs_dense_block *self, gs_gram_kernel *kernel, gs_gram_panel *panel) {
+    self->steps[self->step_count++] = (gs_gram_step){kernel, panel};
+}
+
+static void schedule_set_aside(gs_dense_block *self) {
+    const gs_gram_plan *plan = self->block.plan;
+    gs_gram_panel *full = &self->set_aside[self->collecting];
+    if (!full->rows) return;
+    sum_squares(plan, full);
+    take_roots(plan, full);
+    add_step(self, plan->kernels->gram_dd, full);
+}
+
+void gs_schedule_precisely(gs_dense_block *self, gs_gram_panel *panel) {
+    const gs_gram_plan *plan = self->block.plan;
+    if (!panel) {
+        schedule_set_aside(self);
+    } else if (!panel->rows) {
+        panel->rows = panel->off_grid;
+        add_step(self, plan->kernels->gram_dd, panel);
+    } else {
+        /* A few rows would not repay a visit to the Gram matrix, so they wait for others. */
+        add_step(self, plan->kernels->gram_grid, panel);
+        if (self->set_aside[self->collecting].rows + panel->off_grid > plan->height) {
+            schedule_set_aside(self);
+            self->collecting = (self->collecting + 1) % gs_count_set_aside(plan);
+            self->set_aside[self->collecting].rows = 0;
+        }
+        gs_gram_panel *waiting = &self->set_aside[self->collecting];
+        memcpy(waiting->entries + waiting->rows * plan->ld, panel->entries + panel->rows * plan->ld,
+               (size_t)(panel->off_grid * plan->ld) * sizeof(double));
+        waiting->rows += panel->off_grid;
+    }
+}

@@ -1,0 +1,42 @@
+/* The Gram pass over one block of sparse rows. */
+#ifndef GS_GRAM_SPARSE_H
+#define GS_GRAM_SPARSE_H
+
+#include "passes/gram_plan.h"
+#include "passes/sparse.h"
+#include "passes/summary.h"
+
+/* One task's own vectors, each with an entry for every column. `sums` is zero between uses. */
+typedef struct {
+    gs_entries row, adjusted;
+    gs_words sums;
+    int32_t *places;
+    bool fractions, not_finite;
+} gs_lane;
+
+typedef struct {
+    gs_gram_block block;
+    gs_rows rows;
+    bool whole;   /* all entries are small whole numbers, so float64 sums are exact */
+    bool precise; /* the sums are in double-double */
+    double *scale, *shift, *carried;
+    gs_heavy heavy;
+    int32_t *lengths; /* of each row, b's entries included */
+    int lane_count;
+    gs_lane *lanes;
+    /* The window: some adjusted rows, and for each column the runs that end in it. */
+    int capacity;
+    gs_entries window;
+    double *roots; /* of the weights, at the first entry of each row */
+    gs_run *row_runs, *runs;
+    int32_t *column_starts;
+} gs_sparse_block;
+
+/* With b's entries after a's. Returns their number. */
+int gs_read_both_rows(const gs_sparse_block *self, int64_t i, gs_entries row);
+
+/* From gram_window.c: adds the Gram matrix of the adjusted rows to the summary, and their sums to
+   its means. */
+gs_status gs_sum_windows(const gs_sparse_block *self);
+
+#endif

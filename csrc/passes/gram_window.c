@@ -1,0 +1,187 @@
+/* A window of sparse rows is read at a time, and indexed by column with a counting sort. Row i of
+ * the Gram matrix is then the sum, over the rows with an entry in column i, of that entry times the
+ * row up to it. Those sums fall into one short array, which stays in the first-level cache. */
+#include <string.h>
+
+#include "passes/gram_sparse.h"
+#include "passes/panel.h"
+#include "policy.h"
+#include "runtime/context.h"
+
+typedef struct {
+    const gs_sparse_block *sparse;
+    gs_summary *summary;
+    int64_t first;
+    int rows, entries;
+    int readers; /* the lanes that share the rows */
+} window;
+
+/* Leaves each row room for all the heavy columns, and counts no row of weight 0. */
+static void choose_rows(window *self) {
+    const gs_sparse_block *sparse = self->sparse;
+    const int width = self->summary->width;
+    self->first += self->rows;
+    for (self->rows = self->entries = 0;
+         self->first + self->rows < sparse->block.count && self->rows < sparse->capacity &&
+         self->entries + width <= sparse->capacity;
+         self->rows++) {
+        const int64_t i = self->first + self->rows;
+        const int most = sparse->lengths[i] + sparse->heavy.count;
+        sparse->row_runs[self->rows].first = self->entries;
+        if (gs_weight(&sparse->rows, i) > 0) self->entries += most < width ? most : width;
+    }
+}
+
+static int first_of(const window *self, int64_t reader) {
+    return (int)(reader * self->rows / self->readers);
+}
+
+static gs_status read_rows(void *job, int64_t reader, gs_worker *worker) {
+    (void)worker;
+    const window *self = job;
+    const gs_sparse_block *sparse = self->sparse;
+    const gs_lane *lane = &sparse->lanes[reader];
+    const gs_entries *all = &sparse->window;
+    memset(lane->places, 0, (size_t)self->summary->width * sizeof *lane->places);
+    for (int i = first_of(self, reader), end = first_of(self, reader + 1); i < end; i++) {
+        const double root = sqrt(gs_weight(&sparse->rows, self->first + i));
+        const int32_t at = sparse->row_runs[i].first;
+        const gs_entries out = {all->column + at, all->value + at, all->low ? all->low + at : NULL};
+        const int count =
+            root == 0
+                ? 0
+                : gs_adjust_row(&sparse->heavy, &lane->row,
+                                gs_read_both_rows(sparse, self->first + i, lane->row), root, out);
+        sparse->row_runs[i].last = at + count - 1;
+        if (count && sparse->roots) sparse->roots[at] = root;
+        for (int e = 0; e < count; e++) lane->places[out.column[e]]++;
+    }
+    return GS_OK;
+}
+
+/* Each reader's counts become its places within a column, and the totals are left for the starts.
+ */
+static void add_counts(void *job, int first, int end) {
+    const window *self = job;
+    int32_t *restrict totals = self->sparse->column_starts + 1;
+    for (int j = first; j < end; j++) totals[j] = 0;
+    for (int reader = 0; reader < self->readers; reader++) {
+        int32_t *restrict places = self->sparse->lanes[reader].places;
+        for (int j = first; j < end; j++) {
+            const int32_t count = places[j];
+            places[j] = totals[j];
+            totals[j] += count;
+        }
+    }
+}
+
+static gs_status place_runs(void *job, int64_t reader, gs_worker *worker) {
+    (void)worker;
+    const window *self = job;
+    const gs_sparse_block *sparse = self->sparse;
+    int32_t *places = sparse->lanes[reader].places;
+    for (int j = 0; j < self->summary->width; j++) places[j] += sparse->column_starts[j];
+    for (int i = first_of(self, reader), end = first_of(self, reader + 1); i < end; i++) {
+        const gs_run row = sparse->row_runs[i];
+        for (int32_t e = row.first; e <= row.last; e++)
+            sparse->runs[places[sparse->window.column[e]]++] = (gs_run){row.first, e};
+    }
+    return GS_OK;
+}
+
+static void settle_entry(gs_summary *summary, gs_words sums, int i, int j) {
+    if (j < summary->lead || j == i) {
+        const ptrdiff_t at = j < summary->lead ? i * summary->ld + j : summary->squares + i;
+        gs_summary_set(summary, at,
+                       dd_add(gs_summary_at(summary, at), (dd){sums.hi[j], sums.lo[j]}));
+    }
+    sums.hi[j] = sums.lo[j] = 0;
+}
+
+/* Moves the sums of these runs into row i: entry by entry if they are few, or else all at once. */
+static void settle(const window *self, gs_words sums, int i, const gs_run *runs, int count) {
+    const gs_sparse_block *sparse = self->sparse;
+    gs_summary *summary = self->summary;
+    int entries = 0;
+    for (int r = 0; r < count && 6 * entries <= i; r++) entries += runs[r].last - runs[r].first + 1;
+    if (6 * entries <= i) {
+        for (int r = 0; r < count; r++)
+            for (int e = runs[r].first; e <= runs[r].last; e++)
+                settle_entry(summary, sums, i, sparse->window.column[e]);
+        return;
+    }
+    for (int j = summary->lead; j <= i; j++) settle_entry(summary, sums, i, j);
+    const int length = gs_summary_row_length(summary, i);
+    sparse->block.plan->kernels->add_dd(length, summary->hi + i * summary->ld,
+                                        summary->lo + i * summary->ld, sums.hi,
+                                        sparse->precise ? sums.lo : NULL);
+    memset(sums.hi, 0, (size_t)length * sizeof(double));
+    if (sparse->precise) memset(sums.lo, 0, (size_t)length * sizeof(double));
+}
+
+/* Of the runs' last entries, each times the root of its weight once more. */
+static dd sum_column(const gs_sparse_block *sparse, const gs_run *runs, int count) {
+    const gs_entries *all = &sparse->window;
+    dd sum = dd_of(0);
+    for (const gs_run *run = runs; run < runs + count; run++) {
+        dd term = {all->value[run->last], all->low ? all->low[run->last] : 0};
+        if (sparse->roots)
+            term = sparse->precise ? dd_mul(term, dd_of(sparse->roots[run->first]))
+                                   : dd_of(term.hi * sparse->roots[run->first]);
+        double error;
+        sum.hi = scalar_two_sum(sum.hi, term.hi, &error);
+        sum.lo += error + term.lo;
+    }
+    return sum;
+}
+
+/* A lane's rows of the Gram matrix lie among the others', as they differ in length. */
+static gs_status sum_columns(void *job, int64_t lane, gs_worker *worker) {
+    (void)worker;
+    const window *self = job;
+    const gs_sparse_block *sparse = self->sparse;
+    gs_summary *summary = self->summary;
+    const gs_words sums = sparse->lanes[lane].sums;
+    const int most = sparse->precise                         ? SPARSE_PRECISE_RUN
+                     : summary->type.single || sparse->whole ? SINGLE_RUN
+                                                             : DOUBLE_RUN;
+    for (int i = (int)lane; i < summary->width; i += sparse->lane_count) {
+        dd total = dd_of(0);
+        for (int first = sparse->column_starts[i], count;
+             (count = sparse->column_starts[i + 1] - first) > 0; first += count) {
+            const gs_run *runs = sparse->runs + first;
+            if (count > most) count = most;
+            sparse->block.plan->kernels->scatter(runs, count, &sparse->window, sums.hi,
+                                                 sparse->precise ? sums.lo : NULL);
+            settle(self, sums, i, runs, count);
+            if (summary->centered) total = dd_add(total, sum_column(sparse, runs, count));
+        }
+        const ptrdiff_t at = summary->means + i;
+        if (summary->centered)
+            gs_summary_set(summary, at, dd_add(gs_summary_at(summary, at), total));
+    }
+    return GS_OK;
+}
+
+static gs_status sum_window(window *self) {
+    const gs_sparse_block *sparse = self->sparse;
+    const gs_gram_plan *plan = sparse->block.plan;
+    gs_context *sharers = sparse->block.sharers;
+    const double reading = (double)self->entries * GS_SCALAR_MADDS;
+    GS_TRY(gs_run_tasks(sharers, self->readers, 4 * reading, 0, read_rows, self));
+    gs_for(sharers, plan->width, 2 * GS_PAD, (double)GS_MOVE_MADDS * self->readers * plan->width,
+           add_counts, self);
+    for (int j = 0; j < plan->width; j++) sparse->column_starts[j + 1] += sparse->column_starts[j];
+    GS_TRY(gs_run_tasks(sharers, self->readers, reading, 0, place_runs, self));
+    return gs_run_tasks(sharers, sparse->lane_count, self->rows * plan->row_madds, 0, sum_columns,
+                        self);
+}
+
+gs_status gs_sum_windows(const gs_sparse_block *sparse) {
+    window self = {sparse, sparse->block.summary, .readers = sparse->block.plan->sharers};
+    for (choose_rows(&self); self.rows; choose_rows(&self)) {
+        if (self.entries) GS_TRY(sum_window(&self));
+        if (gs_should_stop(sparse->block.worker)) return GS_INTERRUPTED;
+    }
+    return GS_OK;
+}
