@@ -11,6 +11,8 @@ import scipy.io
 import scipy.sparse
 
 from gramsvd._types import Array
+from gramsvd.bench import text_table
+from gramsvd.bench.text_cells import TableError
 
 CONVERT = "save the matrix with numpy.save"
 
@@ -35,6 +37,8 @@ def _npy(path: Path) -> Any:
 
 def _npz(path: Path) -> Any:
     with open(path, "rb") as file, np.load(file) as arrays:
+        if {"[Content_Types].xml", "mimetype"} & arrays.keys():
+            raise TableError("it is a workbook; export the sheet as CSV")
         sparse = {"format", "shape", "data"} <= arrays.keys()
         return scipy.sparse.load_npz(path) if sparse else _the_matrix(dict(arrays))
 
@@ -54,25 +58,6 @@ def _mat(path: Path) -> Any:
     return _the_matrix(scipy.io.loadmat(path))
 
 
-def _text(path: Path) -> Any:
-    """Commas, semicolons or white space part the numbers. A first line with none is a header."""
-    lines = path.read_text("utf-8-sig").splitlines()
-    lines = [line for line in lines if line.partition("#")[0].strip()]
-    if not lines:
-        return np.empty((0, 0))
-    delimiter = next((mark for mark in ";,\t" if mark in lines[-1]), None)
-
-    def is_number(field: str) -> bool:
-        try:
-            float(field.strip('"'))
-        except ValueError:
-            return False
-        return True
-
-    header = len(lines) > 1 and not any(map(is_number, lines[0].split(delimiter)))
-    return np.loadtxt(lines[header:], delimiter=delimiter, quotechar='"', ndmin=2)
-
-
 def _reader(path: Path) -> Callable[[Path], Any]:
     with open(path, "rb") as file:
         start = file.read(16)
@@ -83,7 +68,7 @@ def _reader(path: Path) -> Callable[[Path], Any]:
         b"MATLAB": _mat,
         b"%%MatrixMarket": scipy.io.mmread,
     }
-    suffixes = {".mat": _mat, ".csv": _text, ".tsv": _text, ".txt": _text}
+    suffixes = {".mat": _mat} | dict.fromkeys([".csv", ".tsv", ".txt"], text_table.read)
     for mark, reader in marks.items():
         if start.startswith(mark):
             return reader
@@ -101,12 +86,14 @@ def _working_type(stored: np.dtype[Any]) -> np.dtype[Any]:
     return np.result_type(stored, np.float32 if stored.kind in "fc" else np.float64)
 
 
-def load(path: Path, dtype: str | None) -> Array:
-    """The matrix as a dense, finite and tall array."""
+def load(path: Path, dtype: str | None, note: Callable[[str], None] | None = None) -> Array:
+    """The matrix as a dense, finite and tall array. `note` is told what was read and skipped."""
     reader = _reader(path)
     try:
-        a = reader(path)
+        a, remarks = reader(path) if reader is text_table.read else (reader(path), [])
         a = a.toarray() if hasattr(a, "toarray") else np.asarray(a)
+    except TableError as error:
+        raise ValueError(f"{path} cannot be read: {error}, or {CONVERT}") from None
     except Exception as error:  # each reader has its own errors for a damaged file
         reason = " ".join(str(error).split()).rstrip(".")
         raise ValueError(f"{path} cannot be read: {reason}; {CONVERT}") from None
@@ -130,4 +117,8 @@ def load(path: Path, dtype: str | None) -> Array:
             f"{path}: a[{i}, {j}] is {a[i, j]:.3g}, too large for {kind}; "
             "scale the matrix, or choose a wider --dtype"
         )
-    return cast if a.shape[0] >= a.shape[1] else cast.T
+    m, n = a.shape
+    if note:
+        shape = f"read {m} x {n} from {path}" + ("" if m >= n else " and transposed it")
+        note("; ".join([shape, *remarks]))
+    return cast if m >= n else cast.T

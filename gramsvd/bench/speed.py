@@ -55,7 +55,7 @@ def run(session: Session) -> list[Row]:
     options, roofline = session.options, Roofline(session.quick)
 
     def cell(spec: Spec | None) -> Row:
-        a = spec.make() if spec else files.load(options.data, options.dtype)
+        a = spec.make() if spec else files.load(options.data, options.dtype, session.note)
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             row = _measure(session, np.asarray(a, order=options.order))
         if not (session.quick and roofline.flops):
