@@ -1,6 +1,7 @@
 """PCA of a sparse matrix of counts, such as genes in cells. Centring never makes it dense.
 
-Run it as: python sparse_pca.py figure.png
+Run it as: python sparse_pca.py [figure.png]
+The figure is saved only if a file is named.
 """
 
 import sys
@@ -26,4 +27,7 @@ figure = Figure(layout="constrained")
 axes = figure.subplots()
 axes.scatter(scores[:, 0], scores[:, 1], s=2, c=np.repeat(range(4), 2000))
 axes.set(xlabel="First component", ylabel="Second component", title="Cells, coloured by type")
-figure.savefig(sys.argv[1])
+if len(sys.argv) > 1:
+    figure.savefig(sys.argv[1])
+else:
+    print(f"To save the figure, run: python {sys.argv[0]} figure.png")

@@ -1,6 +1,7 @@
 """A weighted regression on batches that are each read once, with its standard errors.
 
-Run it as: python streamed_regression.py figure.png
+Run it as: python streamed_regression.py [figure.png]
+The figure is saved only if a file is named.
 """
 
 import sys
@@ -29,4 +30,7 @@ axes.errorbar(rows, slopes, 2 * np.array(errors), fmt="o", label="Estimate ± 2 
 axes.axhline(0.02, color="black", label="True slope")
 axes.set(xlabel="Rows seen", ylabel="Third slope", title="A small effect emerges from the noise")
 axes.legend()
-figure.savefig(sys.argv[1])
+if len(sys.argv) > 1:
+    figure.savefig(sys.argv[1])
+else:
+    print(f"To save the figure, run: python {sys.argv[0]} figure.png")

@@ -1,6 +1,7 @@
 """Area-weighted empirical orthogonal functions of a field on a latitude-longitude grid.
 
-Run it as: python weighted_eofs.py figure.png
+Run it as: python weighted_eofs.py [figure.png]
+The figure is saved only if a file is named.
 """
 
 import sys
@@ -33,4 +34,7 @@ figure = Figure(figsize=(9, 3), layout="constrained")
 for i, axes in enumerate(figure.subplots(1, 2)):
     axes.pcolormesh(lon, lat, modes[:, i].reshape(phi.shape), cmap="RdBu_r")
     axes.set(xlabel="Longitude", ylabel="Latitude", title=f"EOF {i + 1}, σ = {s[i]:.0f}")
-figure.savefig(sys.argv[1])
+if len(sys.argv) > 1:
+    figure.savefig(sys.argv[1])
+else:
+    print(f"To save the figure, run: python {sys.argv[0]} figure.png")

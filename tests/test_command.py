@@ -412,6 +412,27 @@ def test_a_file_that_holds_no_usable_matrix_says_why(write, dtype, message):
         files.load(Path("a.csv"), dtype)
 
 
+def test_the_command_says_what_it_read_and_skipped(capsys):
+    header = "," + ",".join(map(str, range(4000)))
+    np.savetxt("a.csv", np.c_[:4, np.tile(GAUSSIAN.T, 20)], "%g", ",", header=header, comments="")
+    cell = bench("speed", "--data", "a.csv")["rows"][0]
+    assert (cell["m"], cell["n"]) == (4000, 4)
+    assert (
+        "Note: read 4 x 4000 from a.csv and transposed it; "
+        "skipped line 1 as a heading; skipped column 1 as an index."
+    ) in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["sparse_pca", "stream", "streamed_regression", "weighted_eofs"])
+def test_an_example_with_no_argument_prints_its_result_and_its_usage(name):
+    script = ROOT / "examples" / f"{name}.py"
+    done = subprocess.run([sys.executable, script], check=True, capture_output=True, text=True)
+    result, usage = done.stdout.splitlines()
+    assert any(map(str.isdigit, result))
+    assert f"run: python {script} " in usage
+    assert not list(Path().iterdir())
+
+
 def test_the_manual_shows_every_record_and_no_target():
     Path("bench").mkdir()
     with_tables = runpy.run_path(shutil.copy(ROOT / "bench" / "redraw.py", "bench"))["with_tables"]
