@@ -21,14 +21,25 @@ if [ ! -d $packages/zarr ]; then
         scipy tqdm tzdata zarr
 fi
 
-# The wheel's name says Linux, so it is unpacked and not installed.
 rm -rf build/wine-wheel $packages/gramsvd $packages/gramsvd-*
 pip wheel --quiet --disable-pip-version-check --no-deps --no-build-isolation \
     --wheel-dir build/wine-wheel -Cbuild-dir=build/wine-package -Csetup-args=-Dwerror=true \
     -Csetup-args=--cross-file="$PWD/tests/c/windows.ini" \
     -Csetup-args=--cross-file="$PWD/tests/packaging/wine/cross.ini" .
-python -m zipfile --extract build/wine-wheel/*.whl $packages
 
+# The wheel's name says Linux. Under its right name, it gets the repair that cibuildwheel would run.
+tag=cp${WINE_PYTHON/./}
+python -m wheel tags --remove --python-tag "$tag" --abi-tag "$tag" --platform-tag win_amd64 \
+    build/wine-wheel/*.whl
+python - build/wine-wheel/*.whl <<'END'
+import subprocess, sys, tomllib
+
+with open("pyproject.toml", "rb") as file:
+    repair = tomllib.load(file)["tool"]["cibuildwheel"]["windows"]["repair-wheel-command"]
+command = repair.format(wheel=sys.argv[1], dest_dir="build/wine-wheel/repaired")
+subprocess.run(command, shell=True, check=True)
+END
+python -m zipfile --extract build/wine-wheel/repaired/*.whl $packages
 
 # Python cannot start under Wine with its streams redirected to files.
 run() { : | wine $python -P -X utf8 "$@" 2>&1 | cat; }
