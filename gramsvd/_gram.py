@@ -74,8 +74,16 @@ class Gram:
         if isinstance(rows, list | tuple) and not rows and (weights is None or not len(weights)):
             arguments.thread_count(threads)
             return self
-        call = Job(center=self._center), rows, None, weights, threads, progress
-        self._absorb(_rows.summarize(describe(*call, names=Names("rows"), part="batch")))
+        problem = describe(
+            Job(center=self._center),
+            rows,
+            weights=weights,
+            threads=threads,
+            progress=progress,
+            names=Names("rows"),
+            part="batch",
+        )
+        self._absorb(_rows.summarize(problem))
         return self
 
     def svd(

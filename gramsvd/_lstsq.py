@@ -84,6 +84,9 @@ def lstsq(
     (array([3., 1.]), 2)
     """
     job = Job("lstsq", center=intercept, rcond=rcond, ridge=ridge)
-    answer = solve(describe_call(comm, job, a, b, weights, threads, progress))
+    problem = describe_call(
+        job, a, b=b, weights=weights, threads=threads, comm=comm, progress=progress
+    )
+    answer = solve(problem)
     assert answer.problem.b is not None
     return lstsq_result(answer.found, answer.problem.b.is_vector)

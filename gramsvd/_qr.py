@@ -55,8 +55,18 @@ def qr(
            [0., 2.]])
     """
     job = Job("qr", method, tall=mode != "r")
-    call = job, a, None, weights, threads, progress, out, overwrite_a
-    answer = solve(describe_call(comm, *call, mode=mode))
+    problem = describe_call(
+        job,
+        a,
+        weights=weights,
+        out=out,
+        overwrite_a=overwrite_a,
+        mode=mode,
+        threads=threads,
+        comm=comm,
+        progress=progress,
+    )
+    answer = solve(problem)
     found = answer.found
     warn_if_inaccurate(method, found.info)
     assert found.r is not None

@@ -145,9 +145,19 @@ def svd(
     2
     """
     wanted = bool(compute_uv)
-    job = Job("svd", method, k, wanted, wanted, center, scale)
-    call = job, a, None, weights, threads, progress, out, overwrite_a
-    answer = solve(describe_call(comm, *call, full_matrices=bool(full_matrices)))
+    job = Job("svd", method, k, vectors=wanted, tall=wanted, center=center, scale=scale)
+    problem = describe_call(
+        job,
+        a,
+        weights=weights,
+        out=out,
+        overwrite_a=overwrite_a,
+        full_matrices=bool(full_matrices),
+        threads=threads,
+        comm=comm,
+        progress=progress,
+    )
+    answer = solve(problem)
     warn_if_inaccurate(method, answer.found.info)
     return (
         svd_result(answer.tall if out is None else out, answer.found) if wanted else answer.found.s
@@ -177,8 +187,9 @@ def svdvals(
     >>> gramsvd.svdvals(np.ones((8, 2)))
     array([4., 0.])
     """
-    job = Job("svd", method, k, False, False, center, scale)
-    found = solve(describe_call(comm, job, a, None, weights, threads, progress)).found
+    job = Job("svd", method, k, vectors=False, center=center, scale=scale)
+    problem = describe_call(job, a, weights=weights, threads=threads, comm=comm, progress=progress)
+    found = solve(problem).found
     warn_if_inaccurate(method, found.info)
     assert found.s is not None
     return found.s

@@ -20,13 +20,13 @@ __all__ = ["Names", "describe", "describe_call", "open_matrix"]
 def describe(
     job: Job,
     a: Any,
+    *,
     b: Any = None,
     weights: Any = None,
     threads: Any = None,
     progress: bool = False,
     out: Any = None,
     overwrite_a: bool = False,
-    *,
     full_matrices: bool = False,
     mode: Any = "reduced",
     at_most_k: bool = False,
@@ -75,12 +75,12 @@ def describe(
     return problem
 
 
-def describe_call(comm: Any, *call: Any, **options: Any) -> Problem | Shared:
+def describe_call(job: Job, a: Any, *, comm: Any, **options: Any) -> Problem | Shared:
     """As `describe`, for the functions that take a communicator."""
     if comm is None:
-        return describe(*call, **options)
+        return describe(job, a, **options)
     arguments.check_comm(comm)
-    return Shared(comm, partial(describe, *call, **options, part="rank"))
+    return Shared(comm, partial(describe, job, a, **options, part="rank"))
 
 
 def _check_short_side(problem: Problem, transposable: bool) -> None:

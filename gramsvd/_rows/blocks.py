@@ -1,6 +1,6 @@
 """Rows that this process reads block by block: from a file, a Dask chunk or a rank's own array."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,6 +54,9 @@ class BlockRows:
 
     def _weights(self, rows: slice) -> Array | None:
         return None if self.problem.weights is None else self.problem.weights[rows]
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        return [function(self.problem, *arguments)]
 
     def summarize(self, step: Any) -> Part:
         """`step` is a `Step` or a `Pass`."""

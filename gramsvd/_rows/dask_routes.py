@@ -1,6 +1,5 @@
 """Which way a Dask array goes: by its rows or, if it is wide, by its columns."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
@@ -15,7 +14,7 @@ from gramsvd._core.job import Job
 from gramsvd._core.plan import fix_signs
 from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._matrix import BadEntry, Matrix
-from gramsvd._rows import wide
+from gramsvd._rows import local, wide
 from gramsvd._rows.dask import Chunked, DaskRows, Opener
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem, nonzero_rows
@@ -24,16 +23,23 @@ from gramsvd._rows.standardizing import Standardizing
 from gramsvd._types import Array
 
 
-def solve(problem: Problem, solve_here: Callable[[Problem], Answer]) -> Answer:
+def rows(problem: Problem) -> DaskRows:
+    return DaskRows(problem)
+
+
+def solve_by_rows(problem: Problem) -> Answer:
+    return serve(problem, DaskRows(problem))
+
+
+def solve(problem: Problem) -> Answer:
     a, goal = problem.a, problem.job.goal
-    narrow = goal == "lstsq" and a.columns <= wide.MAX_SUMMARY_COLUMNS
-    if a.rows >= a.columns or narrow or not a.rows:
-        return serve(problem, DaskRows(problem))
+    if wide.goes_by_rows(problem) or not a.rows:
+        return solve_by_rows(problem)
     # R and the shortest solution need the matrix in memory, and sparse columns stay sparse there.
     if goal == "svd" and (wide.is_plain(problem) or not a.sparse):
         answer = _wide_svd(problem)
     else:
-        answer = solve_here(replace(problem, a=a.loaded()))
+        answer = local.solve_directly(replace(problem, a=a.loaded()))
         if goal == "svd" and answer.found.vh is not None and a.columns > MAX_COLUMNS:
             answer.found.vh = da.from_array(answer.found.vh, (-1, a.data.chunks[1]), name=False)
     if problem.job.tall and problem.out is None:

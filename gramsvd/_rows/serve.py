@@ -1,5 +1,6 @@
 """The loop that serves the core's plan, for rows that the core cannot reach by itself."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, Protocol
@@ -13,8 +14,11 @@ from gramsvd._types import Array
 
 
 class Rows(Protocol):
-    def summarize(self, step: Step) -> Part:
-        """Makes a Gram pass."""
+    def summarize(self, step: Any) -> Part:
+        """Makes the Gram pass that a `Step` or a `Pass` asks for."""
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Calls `function` with the problem of each run of rows, where those rows are."""
 
     def multiply(self, product: Product) -> "Rows":
         """Returns the product's rows. A further product overwrites those."""

@@ -24,6 +24,12 @@ from gramsvd._types import Array
 MAX_SUMMARY_COLUMNS = 1024
 
 
+def goes_by_rows(problem: Problem) -> bool:
+    """Whether the n x n summary is the way to solve it."""
+    a = problem.a
+    return a.rows >= a.columns or (problem.job.goal == "lstsq" and a.columns <= MAX_SUMMARY_COLUMNS)
+
+
 def is_plain(problem: Problem) -> bool:
     return problem.weights is None and not (problem.job.center or problem.job.scale)
 
@@ -38,8 +44,9 @@ def transposed_problem(problem: Problem, columns: Matrix, vh: Array | None) -> P
     """If the transpose is U S Vh, the matrix is Vh^T S U^T."""
     job = replace(problem.job, tall=problem.job.vectors, center=False, scale=False)
     out = None if vh is None else Matrix(vh, transposed=True)
-    settings = problem.dtype, problem.threads, problem.progress
-    return Problem(job, columns, *settings, out=out, out_is_new=True)
+    return Problem(
+        job, columns, problem.dtype, problem.threads, problem.progress, out=out, out_is_new=True
+    )
 
 
 def join_moments(found: Found, moments: tuple[tuple[Array | None, Array | None], ...]) -> None:

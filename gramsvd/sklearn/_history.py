@@ -79,7 +79,9 @@ class History:
             if any(w is not None for w in each):
                 ones = [np.ones(rows.shape[0]) if w is None else w for rows, _, w in self.batches]
                 weights = np.concatenate(ones)
-        return describe(replace(job), x, y, weights, at_most_k=True, names=NAMES, part=part)
+        return describe(
+            replace(job), x, b=y, weights=weights, at_most_k=True, names=NAMES, part=part
+        )
 
     def factor(self, job: Job) -> Found:
         """`job.k` is an upper limit."""

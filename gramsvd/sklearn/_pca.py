@@ -103,7 +103,7 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         weights = row_weights(sample_weight, samples)
         before = self._history()
         part = "" if before.keeps_rows(Job(), samples) else "batch"
-        problem = describe(Job(center=True), samples, None, weights, names=NAMES, part=part)
+        problem = describe(Job(center=True), samples, weights=weights, names=NAMES, part=part)
         seen = before.plus(problem) if samples.rows else before
         results = {"_pending": (self.n_components,)}
         # Rows whose variance might overflow must be refused now, while they can be.
@@ -161,7 +161,7 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         job, n = _components.job_for(wanted), samples.columns
         self._check_shape(samples.rows if sample_weight is None else n, samples)
         weights = row_weights(sample_weight, samples)
-        problem = describe(job, samples, None, weights, at_most_k=True, names=NAMES)
+        problem = describe(job, samples, weights=weights, at_most_k=True, names=NAMES)
         seen, found = History.start(problem)
         check_size(found.rows, n)
         self._check_shape(_components.most_components(found, n), samples)

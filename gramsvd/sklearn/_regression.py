@@ -151,7 +151,7 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
         job = Job("lstsq", center=self.fit_intercept, rest=True)
         part = "" if before.keeps_rows(job, samples) else "batch"
         weights = row_weights(sample_weight, samples)
-        problem = describe(job, samples, y, weights, names=NAMES, part=part)
+        problem = describe(job, samples, b=y, weights=weights, names=NAMES, part=part)
         assert problem.b is not None
         if not problem.b.columns:
             raise ValueError("y has no columns; pass at least one target")
