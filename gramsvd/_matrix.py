@@ -1,9 +1,9 @@
 """A user's array once it has been recognised, read and written by blocks of rows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,13 +33,17 @@ class BadEntry:
     value: str
     where: str = ""
     remedy: str = "remove or fill non-finite entries (NaN and infinity) first"
+    label: str | None = None  # of its column, in a table
 
     def after(self, rows: int) -> "BadEntry":
         return replace(self, row=self.row + rows)
 
     def error(self) -> ValueError:
         position = ", ".join(map(str, (*self.stack_index, self.row, *self.column)))
-        return ValueError(f"{self.name}[{position}] is {self.value}{self.where}; {self.remedy}")
+        column = "" if self.label is None else f", in the column {self.label!r}"
+        return ValueError(
+            f"{self.name}[{position}] is {self.value}{self.where}{column}; {self.remedy}"
+        )
 
 
 class Matrix:
@@ -48,7 +52,17 @@ class Matrix:
     `data` is a NumPy array, or else has `shape`, `dtype` and `chunks`, and slices that are.
     """
 
-    __slots__ = ("columns", "data", "in_blocks", "index", "name", "rows", "stack", "transposed")
+    __slots__ = (
+        "columns",
+        "data",
+        "in_blocks",
+        "index",
+        "labels",
+        "name",
+        "rows",
+        "stack",
+        "transposed",
+    )
 
     sparse: ClassVar[bool] = False
     lazy: ClassVar[bool] = False
@@ -57,6 +71,7 @@ class Matrix:
         self, data: Any, name: str = "a", index: tuple[int, ...] = (), transposed: bool = False
     ) -> None:
         self.data, self.name, self.index, self.transposed = data, name, index, transposed
+        self.labels: Sequence[Any] | None = None  # of the columns of `data`, if it was a table
         self.in_blocks: bool = type(data) is not np.ndarray
         shape = data.shape[len(index) :] if len(data.shape) > 1 else (*data.shape, 1)
         self.stack: tuple[int, ...] = shape[:-2]
@@ -85,7 +100,16 @@ class Matrix:
         return Matrix(self.data, self.name, index)
 
     def transpose(self) -> "Matrix":
-        return Matrix(self.data, self.name, self.index, not self.transposed)
+        return Matrix(self.data, self.name, self.index, not self.transposed).labelled(self.labels)
+
+    def labelled(self, labels: Sequence[Any] | None) -> Self:
+        self.labels = labels
+        return self
+
+    def label_of(self, column: int) -> str | None:
+        """Unless it is only the column's number."""
+        label = None if self.labels is None else str(self.labels[column])
+        return None if label == str(column) else label
 
     def loaded(self) -> "Matrix":
         """The same matrix, wherever it has to be for `read` to give any part of it."""
@@ -139,7 +163,8 @@ class Matrix:
         for rows in self.blocks(start=start):
             if bad := self._first_bad(self.read(rows)):
                 column = () if self.is_vector else (bad[1],)
-                return BadEntry(self.name, self.index, rows.start + bad[0], column, str(bad[2]))
+                row, label = rows.start + bad[0], self.label_of(bad[1])
+                return BadEntry(self.name, self.index, row, column, str(bad[2]), label=label)
             if stop is not None and rows.stop >= stop:
                 break
         return None

@@ -1,5 +1,6 @@
 """What the functions return."""
 
+import inspect
 import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -127,6 +128,14 @@ def stack_infos(infos: list[Info], shape: tuple[int, ...]) -> Info:
             for stage in ("gram", "factor", "multiply")
         },
     )
+
+
+def warn_caller(message: str) -> None:
+    """A `UserWarning` that points at the nearest code outside gramsvd."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("gramsvd."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def warn_if_inaccurate(method: str, info: Info) -> None:

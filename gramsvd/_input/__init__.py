@@ -11,10 +11,11 @@ from gramsvd._input import arguments, beside, output
 from gramsvd._input.arguments import USUAL_NAMES, Names
 from gramsvd._input.containers import is_dask
 from gramsvd._input.matrices import open_matrix
+from gramsvd._input.pairing import paired
 from gramsvd._rows.problem import Problem, Shared
 from gramsvd._types import working_type
 
-__all__ = ["Names", "describe", "describe_call", "open_matrix"]
+__all__ = ["Names", "describe", "describe_call", "open_matrix", "paired"]
 
 
 def describe(
@@ -41,8 +42,10 @@ def describe(
         threads = arguments.thread_count(threads)
     if out is not None and not job.tall:
         raise ValueError("out receives U or Q, and this call computes neither; leave it out")
+    lazy_b = is_dask(b)
+    a, b, weights = paired(a, b, weights, names)
     matrix = open_matrix(a, names, stacks=not part and job.goal != "lstsq")
-    if part == "rank" and (matrix.lazy or is_dask(b)):
+    if part == "rank" and (matrix.lazy or lazy_b):
         raise TypeError("a Dask array cannot be used with comm; pass each rank's rows as an array")
     problem = Problem(job, matrix, working_type(matrix.dtype), threads, progress)
     problem.full_matrices, problem.at_most_k = full_matrices, at_most_k

@@ -7,7 +7,7 @@ import numpy as np
 from gramsvd._input import chunks, sparse
 from gramsvd._input import weights as _weights
 from gramsvd._input.arguments import Names
-from gramsvd._input.containers import in_memory, is_dask, is_sparse, recognise
+from gramsvd._input.containers import in_memory, is_dask, is_sparse, labels, recognise
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix, with_known_sizes
 from gramsvd._rows.problem import Problem
@@ -34,7 +34,8 @@ def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
         raise np.linalg.LinAlgError(
             f"{names.a} has {a.rows} rows and {names.b} has {b.shape[0]}; they must agree"
         )
-    problem.b, problem.dtype = Matrix(b, names.b), working_type(a.dtype, b.dtype)
+    problem.b = Matrix(b, names.b).labelled(labels(value))
+    problem.dtype = working_type(a.dtype, b.dtype)
 
 
 def attach_weights(problem: Problem, value: Any, names: Names, deferred: bool) -> None:
@@ -76,6 +77,6 @@ def line_up(problem: Problem) -> None:
 
     known = problem.a.is_counted
     if b is not None and is_dask(b.data):
-        problem.b = Matrix(cut(b.data), b.name)
+        problem.b = Matrix(cut(b.data), b.name).labelled(b.labels)
     if is_dask(problem.weights):
         problem.weights = cut(problem.weights)

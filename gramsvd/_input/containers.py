@@ -5,16 +5,26 @@ file. No package is imported to recognise its containers: whoever holds one has 
 """
 
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gramsvd._input import stored
+from gramsvd._input import dask_frames, stored, tables
 from gramsvd._input.entries import check_type, numbers_of, unmasked
 from gramsvd._optional import is_a
-from gramsvd._types import Array, DType, working_type
+from gramsvd._types import Array
 
 DASK_FILL = "dask.array.ma.filled({name}, value)"
+
+
+@dataclass(slots=True)
+class Labelled:
+    """A table that has been made into an array."""
+
+    array: Any
+    labels: Sequence[Any] | None
 
 
 def is_dask(value: Any) -> bool:
@@ -68,32 +78,30 @@ def in_memory(value: Any, name: str) -> Array:
 
 def header(value: Any) -> Any:
     """A table with the column names of this one, or None."""
-    if _is_dask_table(value):
+    if dask_frames.is_frame(value):
         return value._meta
-    tables = ("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "Table")
-    is_table = any(is_a(value, *kind) for kind in tables) or hasattr(type(value), "__dataframe__")
+    kinds = ("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "Table")
+    is_table = any(is_a(value, *kind) for kind in kinds) or hasattr(type(value), "__dataframe__")
     return value if is_table else None
 
 
-def _is_dask_table(value: Any) -> bool:
-    return is_a(value, "dask.dataframe", "DataFrame", "Series")
+def labels(value: Any) -> Sequence[Any] | None:
+    return value.labels if isinstance(value, Labelled) else tables.labels(value)
 
 
 def _unwrapped(value: Any, name: str) -> Any:
+    if isinstance(value, Labelled):
+        return value.array
     if is_a(value, "pandas", "DataFrame", "Series"):
-        dtype = _table_type(value)
-        return value.to_numpy() if dtype is None else value.to_numpy(dtype, na_value=np.nan)
-    if _is_dask_table(value):
-        dtype = _table_type(value._meta)
-        if dtype is None and value._meta.to_numpy().dtype.kind == "O":
-            _refuse_columns(name, _columns(value._meta), lambda kind: kind.kind in "biufc")
-        return (value if dtype is None else value.astype(dtype)).to_dask_array()
+        return tables.values(value, name)
+    if dask_frames.is_frame(value):
+        return dask_frames.as_arrays({name: value})[name]
     if is_a(value, "polars", "LazyFrame"):
         raise TypeError(f"{name} is a polars LazyFrame; pass {name}.collect()")
     if is_a(value, "polars", "DataFrame"):
         # Beside numbers, polars would turn dates into numbers too.
         boolean = sys.modules["polars"].Boolean
-        _refuse_columns(name, value.schema, lambda kind: kind.is_numeric() or kind == boolean)
+        tables.refuse_columns(name, value.schema, lambda kind: kind.is_numeric() or kind == boolean)
     elif is_a(value, "xarray", "Dataset"):
         raise TypeError(f"{name} is an xarray Dataset; pass one variable, as {name}[variable]")
     elif is_a(value, "xarray", "DataArray", "Variable"):
@@ -103,32 +111,6 @@ def _unwrapped(value: Any, name: str) -> Any:
     elif is_a(value, "torch", "Tensor"):
         return _from_tensor(value, name)
     return value
-
-
-def _columns(table: Any) -> dict[Any, Any]:
-    return dict(table.dtypes.items()) if table.ndim == 2 else {table.name: table.dtype}
-
-
-def _refuse_columns(name: str, columns: Any, is_number: Any) -> None:
-    for column, kind in columns.items():
-        if not is_number(kind):
-            raise TypeError(
-                f"column {column!r} of {name} is of type {kind}, not numbers; drop it, or convert "
-                "it to floats first"
-            )
-
-
-def _table_type(table: Any) -> DType | None:
-    """What numeric columns need if they are nullable or mixed, where pandas would give objects."""
-    kinds = set(table.dtypes) if table.ndim == 2 else {table.dtype}
-    if len(kinds) < 2 and all(isinstance(kind, np.dtype) for kind in kinds):
-        return None
-    plain = [getattr(kind, "numpy_dtype", getattr(kind, "subtype", kind)) for kind in kinds]
-    if not all(isinstance(kind, np.dtype) and kind.kind in "biufc" for kind in plain):
-        return None
-    if all(isinstance(kind, np.dtype) and kind.kind != "b" for kind in kinds):
-        return None
-    return working_type(*plain)
 
 
 def _from_tensor(tensor: Any, name: str) -> Any:

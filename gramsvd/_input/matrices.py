@@ -8,7 +8,7 @@ import numpy as np
 from gramsvd._core.job import Job
 from gramsvd._input import arguments, beside, chunks, sparse
 from gramsvd._input.arguments import USUAL_NAMES, Names
-from gramsvd._input.containers import DASK_FILL, is_dask, is_sparse, recognise
+from gramsvd._input.containers import DASK_FILL, is_dask, is_sparse, labels, recognise
 from gramsvd._input.entries import unmasked
 from gramsvd._matrix import Matrix
 from gramsvd._rows.problem import Problem
@@ -18,6 +18,10 @@ from gramsvd._types import working_type
 def open_matrix(value: Any, names: Names = USUAL_NAMES, stacks: bool = False) -> Matrix:
     if isinstance(value, Matrix):
         return value
+    return _opened(value, names, stacks).labelled(labels(value))
+
+
+def _opened(value: Any, names: Names, stacks: bool) -> Matrix:
     array = recognise(value, names.a)
     if type(array) is np.ndarray and array.ndim == 2:
         return Matrix(array, names.a)

@@ -3,16 +3,17 @@
 Each source serves the core's plan. There are no numerics here, and input has been checked.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from gramsvd._core.passes import Product, Summary
+from gramsvd._matrix import BadEntry
 from gramsvd._rows import local, mpi
 from gramsvd._rows.blocks import Pass
 from gramsvd._rows.problem import Answer, Problem, Shared
-from gramsvd._rows.projecting import project_blocks
+from gramsvd._rows.projecting import project_blocks, project_with_sides
 from gramsvd._rows.serve import Rows
 from gramsvd._types import Array
 
@@ -55,7 +56,18 @@ def project(
     problem: Problem, product: Product, finish: Callable[[Array], Array] | None = None
 ) -> Array:
     """The product's rows in memory, or what `finish` makes of each block of them."""
-    parts = _source(problem).rows(problem).map(project_blocks, product, finish)
+    return _joined(_source(problem).rows(problem).map(project_blocks, product, finish))
+
+
+def project_beside(problem: Problem, product: Product) -> tuple[Array, Array, Array | None]:
+    """The product's rows with those of b and the weights, all from one reading."""
+    rows, b, weights = zip(
+        *_source(problem).rows(problem).map(project_with_sides, product), strict=True
+    )
+    return _joined(rows), np.concatenate(b), None if weights[0] is None else np.concatenate(weights)
+
+
+def _joined(parts: Sequence[Array | BadEntry]) -> Array:
     done: list[Array] = []
     for part in parts:
         if not isinstance(part, np.ndarray):

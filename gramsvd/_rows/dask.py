@@ -3,13 +3,13 @@
 import math
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -52,15 +52,18 @@ class Chunked(Matrix):
         return self.rows != UNCOUNTED
 
     def counted(self) -> Matrix:
-        return Chunked(with_known_sizes(self.data), self.name, self.open)
+        return Chunked(with_known_sizes(self.data), self.name, self.open).labelled(self.labels)
 
     def loaded(self) -> Matrix:
         chunks = self.data.rechunk({1: -1}).to_delayed().ravel()
         blocks = [self.open(Job(), chunk, None, None).a for chunk in compute(*chunks)]
+        for block in blocks:
+            check_declared(self.name, "columns", block.columns, self.columns)
         if any(block.sparse for block in blocks):
             rows = scipy.sparse.vstack([scipy.sparse.csr_array(b.read()) for b in blocks], "csr")
-            return SparseMatrix(rows, self.name, canonical=True)
-        return Matrix(np.concatenate([block.read() for block in blocks]), self.name)
+            return SparseMatrix(rows, self.name, canonical=True).labelled(self.labels)
+        rows = np.concatenate([block.read() for block in blocks])
+        return Matrix(rows, self.name).labelled(self.labels)
 
     def find_bad_entry(self, start: int = 0, stop: int | None = None) -> BadEntry | None:
         """Of an array whose chunk sizes are known."""
@@ -68,12 +71,29 @@ class Chunked(Matrix):
         search = delayed(_find_bad_entry)
         chunks = np.ndenumerate(self.data.to_delayed())
         found = compute(*(search(self.open, chunk, tops[i], lefts[j]) for (i, j), chunk in chunks))
-        return min(filter(None, found), key=lambda entry: (entry.row, entry.column), default=None)
+        first = min(filter(None, found), key=lambda entry: (entry.row, entry.column), default=None)
+        return first and replace(first, label=self.label_of(first.column[0]))
+
+
+def check_declared(name: str, axis: str, found: int, declared: int) -> None:
+    """Dask takes the sizes of an array on trust from whoever made it."""
+    if found != declared:
+        raise ValueError(
+            f"the chunks of {name} have {found} {axis}, and the Dask array declares {declared}; "
+            "give map_blocks or from_delayed the true sizes, or call compute_chunk_sizes() first"
+        )
 
 
 def _find_bad_entry(open_chunk: Opener, chunk: Any, top: int, left: int) -> BadEntry | None:
     entry = open_chunk(Job(), chunk, None, None).a.find_bad_entry()
     return entry and replace(entry.after(top), column=(left + entry.column[0],))
+
+
+class _Columns(NamedTuple):
+    """What the Dask array says of its columns, which each chunk must bear out."""
+
+    count: int
+    labels: Sequence[Any] | None
 
 
 @dataclass(frozen=True)
@@ -86,9 +106,14 @@ class _Task:
     job: Job
     dtype: DType
     threads: int
+    columns: tuple[_Columns | None, ...]  # of a and b
 
     def run(self, a: Any, b: Any, weights: Any, *more: Any) -> Any:
         problem = self.open_chunk(self.job, a, b, weights)
+        for chunk, declared in zip((problem.a, problem.b), self.columns, strict=True):
+            if chunk and declared:
+                check_declared(chunk.name, "columns", chunk.columns, declared.count)
+                chunk.labels = declared.labels
         problem.dtype, problem.threads, problem.costly = self.dtype, self.threads, True
         return self.function(problem, *self.arguments, *more)
 
@@ -141,7 +166,10 @@ class DaskRows:
         problem = self.problem
         assert isinstance(problem.a, Chunked)
         threads = problem.threads or 1  # Dask already runs a task on every core
-        task = _Task(function, arguments, problem.a.open, problem.job, problem.dtype, threads)
+        columns = tuple(x and _Columns(x.columns, x.labels) for x in (problem.a, problem.b))
+        task = _Task(
+            function, arguments, problem.a.open, problem.job, problem.dtype, threads, columns
+        )
         return delayed(task, traverse=False)
 
     def _each_chunk(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:

@@ -15,7 +15,7 @@ from gramsvd._core.plan import fix_signs
 from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._matrix import BadEntry, Matrix
 from gramsvd._rows import local, wide
-from gramsvd._rows.dask import Chunked, DaskRows, Opener
+from gramsvd._rows.dask import Chunked, DaskRows, Opener, check_declared
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem, nonzero_rows
 from gramsvd._rows.serve import serve
@@ -48,10 +48,17 @@ def solve(problem: Problem) -> Answer:
 
 
 def _open_columns(
-    open_chunk: Opener, wanted: Job, weights: Array | None, job: Job, chunk: Any, *_: None
+    open_chunk: Opener,
+    height: int,
+    wanted: Job,
+    weights: Array | None,
+    job: Job,
+    chunk: Any,
+    *_: None,
 ) -> Problem:
     """`chunk` is a block of columns, transposed."""
     block = open_chunk(job, chunk.T, None, None).a
+    check_declared(block.name, "rows", block.rows, height)
     if weights is None and not (wanted.center or wanted.scale):
         return Problem(job, block.transpose(), block.dtype)
     flaw = None if nonzero_rows(weights) is None else block.find_bad_entry()
@@ -67,15 +74,17 @@ class _Columns(DaskRows):
 
     def summarize(self, step: Any) -> Part:
         part = super().summarize(step)
-        return (
-            Part(self._original.first_bad_entry()) if isinstance(part.content, BadEntry) else part
-        )
+        if isinstance(part.content, BadEntry):
+            return Part(self._original.first_bad_entry())
+        a = self._original.a
+        check_declared(a.name, "columns", sum(part.stored), a.columns)
+        return part
 
 
 def _wide_svd(problem: Problem) -> Answer:
     a, job, weights = problem.a, problem.job, problem.weights
     assert isinstance(a, Chunked)
-    opener = partial(_open_columns, a.open, job, weights)
+    opener = partial(_open_columns, a.open, a.rows, job, weights)
     transposed = a.data.rechunk({0: -1}).T
     columns = Chunked(transposed, a.name, opener)
     columns.columns = problem.weighted_rows()

@@ -1,6 +1,7 @@
 """One product of the rows, with no plan: what an estimator's `transform` and `predict` need."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,3 +35,12 @@ def project_blocks(
     if result.size and product.columns:
         raise OverflowError(f"a result is too large for {result.dtype}; scale {a.name} down")
     return result
+
+
+def project_with_sides(
+    problem: Problem, product: passes.Product
+) -> tuple[Array | BadEntry, Array, Array | None]:
+    problem = replace(problem, dtype=product.dtype)
+    assert problem.b is not None
+    flaw = problem.flaw or problem.b.find_bad_entry()
+    return flaw or project_blocks(problem, product, None), problem.b.read(), problem.weights

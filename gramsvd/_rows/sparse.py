@@ -57,7 +57,8 @@ class SparseMatrix(Matrix):
         return SparseMatrix(self.data, self.name, index)
 
     def transpose(self) -> Matrix:
-        return SparseMatrix(self.data, self.name, self.index, not self.transposed, self._canonical)
+        other = SparseMatrix(self.data, self.name, self.index, not self.transposed, self._canonical)
+        return other.labelled(self.labels)
 
     def read(self, rows: slice = EVERYTHING) -> Any:
         csr = self._csr()

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gramsvd._core.job import Job
 from gramsvd._core.passes import plain_product
-from gramsvd._input import describe, open_matrix
+from gramsvd._input import describe, open_matrix, paired
 from gramsvd._matrix import Matrix
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn import _components
@@ -96,7 +96,8 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         allow. After `fit` it carries on from that fit's summary, at the precision that it has.
         """
         self._validate_params()
-        samples, first = open_samples(X, least_rows=0), not hasattr(self, "n_features_in_")
+        rows, _, sample_weight = paired(X, None, sample_weight, NAMES)
+        samples, first = open_samples(rows, least_rows=0), not hasattr(self, "n_features_in_")
         if not first:
             self._check_features(X, samples, reset=False)
         self._check_count(samples.columns, "n_features")
@@ -157,7 +158,8 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
     def _fit(self, X: Any, sample_weight: Any) -> Matrix:
         """Whatever can fail comes before the first attribute is set. Returns the samples."""
         self._validate_params()
-        wanted, samples = self.n_components, open_samples(X)
+        rows, _, sample_weight = paired(X, None, sample_weight, NAMES)
+        wanted, samples = self.n_components, open_samples(rows)
         job, n = _components.job_for(wanted), samples.columns
         self._check_shape(samples.rows if sample_weight is None else n, samples)
         weights = row_weights(sample_weight, samples)

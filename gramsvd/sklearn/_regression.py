@@ -4,11 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn import linear_model
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
+from gramsvd import _rows
 from gramsvd._core.job import Found, Job
-from gramsvd._core.passes import plain_product
-from gramsvd._input import describe
+from gramsvd._core.passes import Product, plain_product
+from gramsvd._input import describe, paired
 from gramsvd._input.containers import in_memory, is_dask, recognise
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_if_doubtful
@@ -82,7 +84,8 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Minimises the sum of each squared residual times its weight. A tall `X` is not copied."""
-        samples = open_samples(X)
+        rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
+        samples = open_samples(rows)
         problem, targets = self._describe(samples, y, sample_weight, History())
         seen, found = History.start(problem)
         check_size(found.rows, samples.columns)
@@ -97,7 +100,8 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
         It solves when a result is next read. After `fit` it carries on from that fit's summary, at
         the precision that it has.
         """
-        samples, first = open_samples(X, least_rows=0), not hasattr(self, "n_features_in_")
+        rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
+        samples, first = open_samples(rows, least_rows=0), not hasattr(self, "n_features_in_")
         if not first:
             self._check_features(X, samples, reset=False)
         before = self._history()
@@ -118,20 +122,41 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
     def predict(self, X: Any) -> Array:
         """``X @ coef_.T + intercept_``, computed in float64."""
         check_is_fitted(self)
-        samples, coefficients = open_samples(X), np.asarray(self.coef_)
-        self._check_features(X, samples, reset=False)
-        w = np.atleast_2d(coefficients).T
-        if samples.columns != len(w):
-            raise ValueError(f"X has {samples.columns} features, and coef_ has {len(w)}")
-        y = project(samples, plain_product(w, np.dtype(np.float64)))
-        y += self.intercept_
-        y = y.astype(working_type(samples.dtype, coefficients.dtype), copy=False)
-        return y[:, 0] if coefficients.ndim == 1 else y
+        samples = open_samples(X)
+        return self._predictions(project(samples, self._product(X, samples)), samples)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The coefficient of determination, R²."""
-        weights = None if sample_weight is None else in_memory(sample_weight, NAMES.weights)
-        return super().score(X, in_memory(y, NAMES.b), weights)
+        check_is_fitted(self)
+        rows, y, weights = paired(X, y, sample_weight, NAMES)
+        samples, y = open_samples(rows), recognise(y, NAMES.b)
+        product = self._product(X, samples)
+        if samples.lazy and is_dask(y):  # read apart, their rows might come in different orders
+            problem = describe(Job("lstsq"), samples, b=y, weights=weights, names=NAMES)
+            projected, y, weights = _rows.project_beside(problem, product)
+        else:
+            projected, y = project(samples, product), in_memory(y, NAMES.b)
+            weights = None if weights is None else in_memory(weights, NAMES.weights)
+        if weights is not None and weights.shape[1:] == (1,):
+            weights = weights[:, 0]
+        # In float32 the sums of squares could overflow.
+        predicted = self._predictions(projected, samples).astype(np.float64, copy=False)
+        return r2_score(
+            y.astype(np.result_type(y, np.float64), copy=False), predicted, sample_weight=weights
+        )
+
+    def _product(self, X: Any, samples: Matrix) -> Product:
+        self._check_features(X, samples, reset=False)
+        w = np.atleast_2d(self.coef_).T
+        if samples.columns != len(w):
+            raise ValueError(f"X has {samples.columns} features, and coef_ has {len(w)}")
+        return plain_product(w, np.dtype(np.float64))
+
+    def _predictions(self, projected: Array, samples: Matrix) -> Array:
+        coefficients = np.asarray(self.coef_)
+        projected += self.intercept_
+        y = projected.astype(working_type(samples.dtype, coefficients.dtype), copy=False)
+        return y[:, 0] if coefficients.ndim == 1 else y
 
     def _describe(
         self, samples: Matrix, y: Any, sample_weight: Any, before: History

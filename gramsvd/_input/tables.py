@@ -1,0 +1,114 @@
+"""Tables in memory: the labels of their columns, and the entries of pandas' own."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gramsvd._input.entries import numbers_of
+from gramsvd._optional import is_a
+from gramsvd._types import Array, DType, working_type
+
+# Speed and memory only: with a larger share of its entries stored, a table is read as dense.
+MOST_STORED_SHARE = 0.5
+
+
+def labels(value: Any) -> Sequence[Any] | None:
+    """Of the columns, if they have any."""
+    if isinstance(value, np.ndarray):
+        names = value.dtype.names
+        return names if names and not any(value.dtype[name].shape for name in names) else None
+    if is_a(value, "pandas", "DataFrame") or is_a(value, "polars", "DataFrame"):
+        return value.columns
+    if is_a(value, "dask.dataframe", "DataFrame"):
+        return value.columns
+    if is_a(value, "pyarrow", "Table", "RecordBatch"):
+        return value.schema.names
+    if is_a(value, "xarray", "DataArray") and value.ndim == 2:
+        return value.indexes.get(value.dims[1])
+    return None
+
+
+def refuse_columns(name: str, columns: Any, is_number: Callable[[Any], bool]) -> None:
+    for column, kind in columns.items():
+        if not is_number(kind):
+            raise TypeError(
+                f"column {column!r} of {name} is of type {kind}, not numbers; drop it, or convert "
+                "it to floats first"
+            )
+
+
+def _common_type(table: Any) -> DType | None:
+    """What numeric columns need if they are nullable or mixed, where pandas would give objects."""
+    kinds = set(table.dtypes) if table.ndim == 2 else {table.dtype}
+    if len(kinds) < 2 and all(isinstance(kind, np.dtype) for kind in kinds):
+        return None
+    plain = [getattr(kind, "numpy_dtype", getattr(kind, "subtype", kind)) for kind in kinds]
+    if not all(isinstance(kind, np.dtype) and kind.kind in "biufc" for kind in plain):
+        return None
+    if all(isinstance(kind, np.dtype) and kind.kind != "b" for kind in kinds):
+        return None
+    return working_type(*plain)
+
+
+def _columns(table: Any) -> Any:
+    return table.items() if table.ndim == 2 else [(table.name, table)]
+
+
+def partition_type(empty: Any, name: str) -> DType:
+    """Of the entries of a Dask frame, from its stand-in with no rows."""
+    if (dtype := _common_type(empty)) is not None:
+        return dtype
+    if empty.to_numpy().dtype.kind not in "biufc":
+        kinds = {label: column.dtype for label, column in _columns(empty)}
+        refuse_columns(name, kinds, lambda kind: kind.kind in "biufc")
+    return empty.to_numpy().dtype
+
+
+def dense_values(table: Any, name: str) -> Array:
+    if (dtype := _common_type(table)) is not None:
+        return numbers_of(table.to_numpy(dtype, na_value=np.nan), name)
+    try:
+        return numbers_of(table.to_numpy(), name)
+    except TypeError as error:
+        for label, column in _columns(table) if table.ndim == 2 else ():
+            if not _holds_numbers(column):
+                raise TypeError(f"column {label!r} is of type {column.dtype}, so {error}") from None
+        raise
+
+
+def _holds_numbers(column: Any) -> bool:
+    try:
+        dense_values(column, "")
+    except TypeError:
+        return False
+    return True
+
+
+def _omits_zeros(kind: Any) -> bool:
+    fill = kind.fill_value if is_a(kind, "pandas", "SparseDtype") else None
+    return isinstance(fill, int | float | complex | np.number | np.bool_) and fill == 0
+
+
+def values(table: Any, name: str) -> Any:
+    """Of a pandas frame or series: a NumPy array or, if it is mostly sparse, a CSC matrix."""
+    if table.ndim == 1 or not any(map(_omits_zeros, set(table.dtypes))):
+        return dense_values(table, name)
+    columns, dtype = [column for _, column in table.items()], _common_type(table)
+    counts = [len(c.array.sp_values) if _omits_zeros(c.dtype) else len(c) for c in columns]
+    if dtype is None or sum(counts) > MOST_STORED_SHARE * table.size:
+        return dense_values(table, name)
+    from scipy.sparse import csc_array
+
+    starts = np.cumsum([0, *counts])
+    entries, rows = np.empty(starts[-1], dtype), np.empty(starts[-1], np.int64)
+    for column, start, stop in zip(columns, starts, starts[1:], strict=False):
+        if _omits_zeros(column.dtype):
+            entries[start:stop] = column.array.sp_values
+            rows[start:stop] = column.array.sp_index.to_int_index().indices
+        else:
+            entries[start:stop], rows[start:stop] = (
+                dense_values(column, name),
+                np.arange(len(table)),
+            )
+    return csc_array((entries, rows, starts), table.shape)
