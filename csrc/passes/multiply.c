@@ -64,7 +64,10 @@ gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_r
         (shape.width && product->arithmetic[0] == GS_SOLVE && !gs_lent_blas()))
         return GS_BAD_ARGUMENT;
     if (!a->rows || !shape.k) return GS_OK;
-    if (!shape.width)
+    if (!shape.n) /* every sum is empty */
+        for (int64_t at = 0; at < a->rows * shape.k; at++)
+            gs_put(out, at / shape.k, at % shape.k / type.parts, (int)(at % type.parts), 0);
+    else if (!shape.width)
         gs_fill_rest(product, a, out);
     else
         GS_TRY((stays_sparse(product, rows) ? gs_multiply_sparse
