@@ -265,3 +265,11 @@ gramsvd.svd(a)
 print(limited - before, threads() - before)
 """
     assert run_python(HELPERS + code, env={"GRAMSVD_NUM_THREADS": "3"}) == "0 2"
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "GRAMSVD_NUM_THREADS"])
+@pytest.mark.parametrize("text", [" 37", "37 ", "\t37\r\n", "37 , 2"])
+def test_a_thread_count_may_have_white_space_around_it(name, text, monkeypatch):
+    monkeypatch.delenv("GRAMSVD_NUM_THREADS", raising=False)
+    monkeypatch.setenv(name, text)
+    assert runtime.default_threads() == 37

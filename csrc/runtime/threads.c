@@ -12,6 +12,7 @@ static int read_count(const char *name) {
     if (!text || !*text) return 0;
     char *end;
     const long long count = strtoll(text, &end, 10);
+    while (*end == ' ' || (*end >= '\t' && *end <= '\r')) end++; /* OpenMP allows white space */
     return count > 0 && count <= INT32_MAX && (!*end || *end == ',') ? (int)count : -1;
 }
 
