@@ -105,13 +105,18 @@ void gs_summary_add_outer(gs_context *context, gs_summary *summary, dd weight, g
 
 void gs_summary_remove_mean(gs_context *context, gs_summary *summary, const double *shift) {
     if (!summary->rows) return;
-    const dd per_row = dd_div(dd_of(1), gs_summary_weight(summary));
+    /* The reciprocal of a tiny weight would overflow, so its power of two goes to the sums. */
+    const int power = summary->weight[0] < 0x1p-500 ? 400 : 0;
+    const dd per_row = dd_div(dd_of(1), dd_ldexp(gs_summary_weight(summary), 2 * power));
     const ptrdiff_t at = summary->means;
+    for (int j = 0; power && j < summary->width; j++)
+        gs_summary_set(summary, at + j, dd_ldexp(gs_summary_at(summary, at + j), power));
     const gs_words sums = {summary->hi + at, summary->lo + at};
     gs_summary_add_outer(context, summary, dd_neg(per_row), sums, sums);
     for (int j = 0; j < summary->width; j++)
         gs_summary_set(summary, at + j,
-                       dd_add(dd_of(shift[j]), dd_mul(per_row, gs_summary_at(summary, at + j))));
+                       dd_add(dd_of(shift[j]),
+                              dd_ldexp(dd_mul(per_row, gs_summary_at(summary, at + j)), power)));
 }
 
 /* A column of zeros is the same at any exponent. */
