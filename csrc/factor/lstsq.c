@@ -161,7 +161,7 @@ static gs_status unscale(const problem *self, const answers *out) {
         }
         gs_set(&out->intercept, 0, side, gs_ldexp(intercept, exponent));
         /* NumPy reports residuals only for an overdetermined problem of full rank. */
-        if (self->rank == h->n && summary->rows > h->n)
+        if (out->residuals.cols && self->rank == h->n && summary->rows > h->n)
             out->residuals.hi[side] = ldexp(self->squares[side], 2 * exponent);
     }
     GS_TRY(gs_check_range(self->work, summary->type, &out->x));
@@ -213,7 +213,7 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *ro
     const gs_type type = h->summary->type;
     const int n = h->n, p = h->width - n;
     if (!gs_has_shape(&results->x, n, p, type, false) ||
-        !gs_has_shape(&results->residuals, 1, p, type, true) ||
+        (results->residuals.data && !gs_has_shape(&results->residuals, 1, p, type, true)) ||
         !gs_has_shape(&results->s, 1, root->count, type, true))
         return GS_BAD_ARGUMENT;
 
@@ -225,7 +225,7 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *ro
     /* A ridge tames the smallest directions, so they need not be judged, except for the rank. */
     const bool tamed = job->ridge > 0 && job->rcond < 0;
     const answers out = {gs_small_new(work, n, p, type.parts, GS_PLAIN),
-                         gs_small_new(work, 1, p, 1, GS_PLAIN),
+                         gs_small_new(work, 1, results->residuals.data ? p : 0, 1, GS_PLAIN),
                          gs_small_new(work, 1, p, type.parts, GS_PLAIN)};
     double *squares = GS_ARRAY(work, double, n);
     GS_CHECK_MEMORY(work);
