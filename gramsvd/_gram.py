@@ -82,6 +82,7 @@ class Gram:
             progress=progress,
             names=Names("rows"),
             part="batch",
+            is_batch=True,
         )
         self._absorb(_rows.summarize(problem))
         return self

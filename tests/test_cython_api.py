@@ -135,6 +135,10 @@ def check_weighted_calls(lowrank, dtype, rng):
         expected = gramsvd.svd(a, k=2, weights=weights, center=center, scale=scale)
         assert_same_bits(lowrank.modes(a, weights, 2, center, scale)[:3], expected)
 
+    flat = np.column_stack([a[:, :2], np.where(counts, a[:, 0], 7)]).astype(dtype)
+    u, s, vh, *_ = lowrank.modes(flat, weights, 2, False, False)
+    assert_allclose(u * s, flat @ vh.T, rtol=0, atol=100 * error)
+
     s, cuts = np.empty(4, dtype), [1, 40]
     mean = lowrank.streamed(zip(np.split(a, cuts), np.split(weights, cuts), strict=True), s)
     assert_allclose(mean, copies.mean(axis=0), rtol=1e-14)

@@ -222,10 +222,41 @@ def test_a_model_with_no_density_says_why(rng):
     x = samples(rng)
     x[:, 3] = 5
     pca = PCA().fit(x)
-    for call in (lambda: pca.score(x), pca.get_precision):
-        with pytest.raises(ValueError, match=r"zero variance in 1 of its 9.*fewer than 8"):
-            call()
+    with pytest.raises(ValueError, match=r"zero variance in 1 of its 9.*fewer than 8"):
+        pca.get_precision()
+    with pytest.warns(UserWarning, match=r"zero variance in 1 of its 9.*fewer than 8"):
+        assert pca.score(x) == -np.inf
     assert np.isfinite(PCA(7).fit(x).score(x))
+
+
+@pytest.mark.parametrize("count", [None, 5, 6])
+def test_few_samples_score_minus_infinity(count, rng):
+    pca, z = PCA(count).fit(rng.standard_normal((6, 30))), rng.standard_normal((4, 30))
+    with pytest.warns(UserWarning, match="no density"):
+        assert pca.score_samples(z).tolist() == [-np.inf] * 4
+    z[2, 1] = np.nan
+    with pytest.raises(ValueError, match=r"X\[2, 1\] is nan"):
+        pca.score(z)
+
+
+@pytest.mark.parametrize("whiten", [False, True])
+@pytest.mark.parametrize("dtype", REAL)
+def test_no_components_give_the_mean_in_every_row(whiten, dtype, kernels, rng):
+    x = (rng.standard_normal((700, 3)) + 5).astype(dtype)
+    pca = PCA(0, whiten=whiten).fit(x)
+    assert_allclose(pca.inverse_transform(pca.transform(x)), [x.mean(0, float)] * 700, rtol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(400, 200), (20, 300)])
+def test_dropping_the_summary_leaves_a_small_pickle_of_the_same_model(shape, rng):
+    x = rng.standard_normal(shape)
+    pca = pickle.loads(stored := pickle.dumps(PCA(2).partial_fit(x).drop_summary()))
+    assert len(stored) < 8 * 8 * shape[1]
+    centred = x - x.mean(axis=0)
+    assert_allclose(abs(pca.transform(x)), abs(centred @ np.linalg.svd(centred)[2][:2].T))
+    with pytest.raises(ValueError, match="drop_summary"):
+        pca.partial_fit(x)
+    assert pca.fit(x).partial_fit(x).n_samples_ == 2 * len(x)
 
 
 @pytest.mark.parametrize("dtype", REAL)

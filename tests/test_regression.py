@@ -200,3 +200,14 @@ def test_what_is_refused_leaves_the_estimator_as_it_was(rng):
     with pytest.raises(ValueError, match=r"positive=True.*nnls"):
         model.set_params(positive=True).fit(x, y)
     assert_array_equal(model.coef_, pickle.loads(before).coef_)
+
+
+def test_a_residual_that_overflows_is_no_obstacle(rng):
+    x = rng.standard_normal((2000, 3)).astype(np.float32)
+    y = (1e18 * (x @ [1, 2, 3] + rng.standard_normal(2000))).astype(np.float32)
+    expected, squares = np.linalg.lstsq(np.c_[x, np.ones(2000)], y.astype(float), None)[:2]
+    for model in (LinearRegression().fit(x, y), LinearRegression().partial_fit(x, y)):
+        assert_allclose([*model.coef_, model.intercept_], expected, rtol=1e-6)
+        assert_allclose(model.score(x, y), 1 - squares[0] / (2000 * y.var(dtype=float)))
+    with pytest.raises(OverflowError, match="too large"):
+        gramsvd.lstsq(x, y)

@@ -7,12 +7,14 @@ import tracemalloc
 import dask.array as da
 import numpy as np
 import pytest
+import scipy.sparse
 from checks import TYPES, Reference, centred_reference, check_signs, check_values, gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import StandardScaler
 
 import gramsvd
 from gramsvd import _matrix, testing
+from gramsvd.sklearn import PCA, LinearRegression
 
 SOURCES = ["numpy", "csr", "csc", "memmap", "dask", "dask_csr"]
 
@@ -155,9 +157,8 @@ def test_a_tall_matrix_is_not_copied(rng):
         (lambda w: np.where(np.arange(9) == 7, -1, w), r"weights\[7\] is -1.0"),
         (lambda w: np.where(np.arange(9) >= 6, np.nan, w), r"weights\[6\] is nan"),
         (lambda w: np.where(np.arange(9) == 8, np.inf, w), r"weights\[8\] is inf"),
-        (lambda w: 0 * w, "every entry of weights is zero"),
         (lambda w: w[:8], r"weights has shape \(8,\)"),
-        (lambda w: w[:, None], r"weights has shape \(9, 1\)"),
+        (lambda w: np.c_[w, w], r"weights has shape \(9, 2\)"),
         (lambda w: w * 1j, "weights is complex"),
     ],
 )
@@ -219,3 +220,97 @@ def test_centred_float32_columns_that_differ_by_a_trace(source, containers, rng)
     result = gramsvd.svd(getattr(containers, source)(a), center=True)
     assert result.info.cond > 1e9
     check_centred(a, result)
+
+
+@pytest.mark.parametrize("source", [*SOURCES, "overwritten", "stack"])
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("k", [None, 1])
+def test_a_row_of_no_weight_outside_the_span_gets_its_projection(
+    source, center, k, containers, rng
+):
+    a, weights = rng.integers(-5, 6, (60, 2)) @ [[1.0, 0, 2, 1], [0, 1, -1, 3]], np.ones(60)
+    a[::7], weights[::7] = rng.standard_normal((9, 4)), 0
+    options = {"k": k, "center": center, "scale": center, "weights": weights}
+    if source == "stack":
+        u, s, vh = (part[1] for part in gramsvd.svd([a, a], **options))
+    elif source == "overwritten":
+        u, s, vh = gramsvd.svd(a.copy(), overwrite_a=True, **options)
+    else:
+        u, s, vh = map(np.asarray, gramsvd.svd(getattr(containers, source)(a), **options))
+    z = standardized(a, weights, center, center)[0]
+    assert_allclose(u[:, :2], z @ vh[:2].T / s[:2], atol=1e-14)
+    assert not u[::7, 2:].any()
+    assert_allclose(u.T * weights @ u, np.eye(len(s)), atol=1e-14)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize(("center", "scale"), [(False, True), (True, True), (False, False)])
+@pytest.mark.parametrize("shape", [(4, 9), (12, 3)])
+def test_subnormal_columns_beside_rows_of_no_weight(source, center, scale, shape, containers, rng):
+    a, weights = rng.integers(1, 99, shape).astype(float), np.ones(shape[0])
+    a[:, 2], weights[1] = a[:, 0], 0
+    tiny = np.ldexp(a, -1030 * (np.arange(shape[1]) % 2 == 0) if scale else -1030)
+    held = getattr(containers, source)(tiny)
+    u, s, vh = map(np.asarray, gramsvd.svd(held, k=2, center=center, scale=scale, weights=weights))
+    z = standardized(a, weights, center, scale)[0]
+    assert_allclose(u * np.ldexp(s, 0 if scale else 1030), z @ vh.T, atol=1e-11 * abs(z).max())
+
+
+@pytest.mark.parametrize("weight", [1e-301, 1e-308, 5e-324])
+def test_a_batch_of_hardly_any_weight(weight):
+    gram = gramsvd.Gram(center=True).update([[1.0]], [weight])
+    assert (gram.mean[0], gram.svd().S[0]) == (1, 0)
+    assert_allclose(gram.update([[2.0], [6.0]]).svd().S ** 2, [8])
+
+
+@pytest.mark.parametrize("source", ["dask", "dask_csr", "memmap"])
+def test_a_gaussian_kernel_as_weights(source, containers):
+    t = np.linspace(0, 40, 1200)
+    a, b, weights = np.c_[t, np.sin(t)], np.cos(t), np.exp(-(t**2) / 2)
+    held = getattr(containers, source)(a)
+    held = held.rechunk((20, -1)) if source == "dask" else held
+    result = gramsvd.lstsq(held, b, weights=weights, intercept=True)
+    roots = np.sqrt(weights)
+    expected = np.linalg.lstsq(np.c_[a, np.ones(1200)] * roots[:, None], b * roots, None)[0]
+    assert_allclose([*result.x, result.intercept], expected, rtol=1e-12)
+    z = standardized(a, weights, True, False)[0] * roots[:, None]
+    u, s, vh = map(np.asarray, gramsvd.svd(held, center=True, weights=weights))
+    assert_allclose(s, np.linalg.svd(z, compute_uv=False), rtol=1e-13)
+    assert_allclose(u * s @ vh * roots[:, None], z, atol=1e-13)
+
+
+@pytest.mark.parametrize("source", ["numpy", "dask"])
+@pytest.mark.parametrize("n", [3, 1100])
+def test_a_batch_with_no_weight_or_no_rows_adds_nothing(source, n, containers, rng):
+    a, b = rng.standard_normal((9, n)), rng.standard_normal(9)
+    other, zeros = map(getattr(containers, source), (a + 5, np.zeros(9)))
+    lazy = da.from_array(a, (4, -1))
+    keep = lazy[:, 0] > 99
+    gram, pca, regression = gramsvd.Gram(center=True), PCA(2), LinearRegression()
+    nothing = [(other, b, zeros), (lazy[keep], lazy[:, 0][keep], None)]
+    for rows, y, weights in [*nothing, (a, b, None), *nothing]:
+        gram.update(rows[:, :3], weights)
+        pca.partial_fit(rows, sample_weight=weights)
+        regression.partial_fit(rows, y, weights)
+    centred = a - a.mean(axis=0)
+    assert gram.n_rows == pca.n_samples_ == regression.n_samples_seen_ == 9
+    assert_allclose(gram.svd().S, np.linalg.svd(centred[:, :3])[1])
+    assert_allclose(pca.singular_values_, np.linalg.svd(centred, compute_uv=False)[:2])
+    assert_allclose(regression.coef_, np.linalg.lstsq(centred, b - b.mean(), 1e-10)[0])
+    for call in (gramsvd.svd, gramsvd.qr, lambda a, **w: gramsvd.lstsq(a, b, **w)):
+        with pytest.raises(ValueError, match="every entry of weights is zero"):
+            call(other, weights=zeros)
+    for model in (pca, regression):
+        with pytest.raises(ValueError, match="every entry of sample_weight is zero"):
+            model.fit(other, b, zeros)
+
+
+@pytest.mark.parametrize("source", ["numpy", "pandas", "dask", "dask_frame", "csr", "h5py"])
+def test_weights_may_be_one_column(source, containers, rng):
+    a, weights = rng.standard_normal((20, 3)), rng.uniform(1, 2, (20, 1))
+    expected = np.linalg.svd(a * weights**0.5)[1]
+    for held in (getattr(containers, source)(weights), scipy.sparse.csr_matrix(weights).sum(1)):
+        assert_allclose(gramsvd.svdvals(getattr(containers, source)(a), weights=held), expected)
+    assert_allclose(
+        gramsvd.svdvals([a, a], weights=[weights, 4 * weights]), [expected, 2 * expected]
+    )

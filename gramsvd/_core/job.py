@@ -25,6 +25,7 @@ class Job:
     rest: bool = False  # whether Found.rest and Found.summary are wanted
     rcond: float | None = None  # None, or between 0 and 1
     ridge: float = 0.0
+    residuals: bool = True  # whether lstsq reports them, which it cannot if they overflow
     targets: int = 0  # for the lstsq of a Gram: how many of the last columns are b
 
 
@@ -36,6 +37,7 @@ class Step:
     request: Request | None
     centered: bool = False
     with_head: bool = False
+    weightless: Product | None = None  # takes the place of the product, for rows of weight 0
 
 
 @dataclass(slots=True)

@@ -101,7 +101,8 @@ cdef class Call:
         if self.wanted.goal == c.GS_LSTSQ:
             found.x = self.make(&out.x, (n, sides), dtype)
             found.standard_errors = self.make(&out.errors, (n, sides), real)
-            found.residuals = self.make(&out.residuals, (sides,), real)
+            if self.job.residuals:
+                found.residuals = self.make(&out.residuals, (sides,), real)
             if self.wanted.center:
                 found.intercept = self.make(&out.intercept, (sides,), dtype)
             self.weak = bytearray(n)
@@ -145,7 +146,7 @@ cdef class Call:
             found.s = found.s[:out.count].copy()
             found.vh = None if found.vh is None else found.vh[:out.count].copy()
         if self.wanted.goal == c.GS_LSTSQ:
-            if not out.rank == out.x.rows < found.rows:
+            if self.job.residuals and not out.rank == out.x.rows < found.rows:
                 found.residuals = found.residuals[:0]
             if out.weak_rcond:
                 found.weak_columns = tuple(np.flatnonzero(np.frombuffer(self.weak, bool)).tolist())

@@ -31,6 +31,7 @@ def describe(
     full_matrices: bool = False,
     mode: Any = "reduced",
     at_most_k: bool = False,
+    is_batch: bool = False,
     names: Names = USUAL_NAMES,
     part: str = "",
 ) -> Problem:
@@ -48,7 +49,7 @@ def describe(
     if part == "rank" and (matrix.lazy or lazy_b):
         raise TypeError("a Dask array cannot be used with comm; pass each rank's rows as an array")
     problem = Problem(job, matrix, working_type(matrix.dtype), threads, progress)
-    problem.full_matrices, problem.at_most_k = full_matrices, at_most_k
+    problem.full_matrices, problem.at_most_k, problem.is_batch = full_matrices, at_most_k, is_batch
     if job.goal == "lstsq":
         beside.attach_right_side(problem, b, names)
     if weights is not None:

@@ -41,6 +41,8 @@ def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
 def attach_weights(problem: Problem, value: Any, names: Names, deferred: bool) -> None:
     """With `deferred`, a bad weight is reported once the rows before these are counted."""
     weights, problem.weights_name = recognise(value, names.weights), names.weights
+    if is_dask(weights) and weights.shape[1:] == (1,) and not problem.a.stack:
+        weights = weights[:, 0]
     if weights.ndim == 1 and (lazy := _stays_lazy(problem, weights)) is not None:
         if problem.a.is_counted:
             _weights.check_shape(lazy.shape, problem.a, names.weights)

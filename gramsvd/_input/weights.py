@@ -23,6 +23,8 @@ def loaded(value: Any, a: Matrix, name: str) -> Array:
     weights = in_memory(value, name)
     if weights.dtype.kind == "c":
         raise ValueError(f"{name} is complex; pass real numbers that are not negative")
+    if weights.shape in ((a.rows, 1), (*a.stack, a.rows, 1)):
+        weights = weights[..., 0]
     check_shape(weights.shape, a, name)
     return np.require(weights, np.float64, ["C", "A"])
 

@@ -46,10 +46,7 @@ def solve_by_rows(problem: Problem) -> Answer:
 
 def summarize(problem: Problem) -> Summary:
     """One pass in double-double, as an accumulator needs it."""
-    part = _source(problem).rows(problem).summarize(Pass(problem.job.center))
-    summary = part.summary()
-    problem.job_for(sum(part.stored), summary.rows)
-    return summary
+    return _source(problem).rows(problem).summarize(Pass(problem.job.center)).summary()
 
 
 def project(

@@ -32,6 +32,14 @@ def _head(a: Any, weights: Array | None, rows: int) -> tuple[Array, Array | None
     return densified(a[chosen]), weights[chosen]
 
 
+def _projected(product: passes.Product, a: Any, rows: Array, threads: int | None) -> Array:
+    result = np.empty((len(rows), product.columns), product.dtype)
+    step = Matrix(a).block_rows()
+    for some in (slice(first, first + step) for first in range(0, len(rows), step)):
+        passes.multiply(product, core_view(a[rows[some]]), 0, result[some], threads)
+    return result
+
+
 @dataclass(slots=True)
 class BlockRows:
     problem: Problem
@@ -81,16 +89,27 @@ class BlockRows:
         moments = problem.a.moments()
         return replace(parts.total(), stored=(problem.a.rows,), weighted=(seen,), moments=moments)
 
-    def multiply(self, product: passes.Product) -> "BlockRows":
+    def multiply(
+        self, product: passes.Product, weightless: passes.Product | None = None
+    ) -> "BlockRows":
         problem, first_row = self.problem, self.first_row
         out = problem.destination(product.columns)
         direct = isinstance(out.data, np.ndarray)
         for rows in self.blocks("multiply", out):
-            a, weights = core_view(problem.a.read(rows)), self._weights(rows)
+            block, weights = problem.a.read(rows), self._weights(rows)
+            a = core_view(block)
             target = (
                 out.read(rows) if direct else np.empty((a.shape[0], out.columns), problem.dtype)
             )
-            passes.multiply(product, a, first_row, target, problem.threads, weights=weights)
+            if weightless is None or weights is None:
+                passes.multiply(product, a, first_row, target, problem.threads, weights=weights)
+            else:
+                # The target may be the block itself, so these rows are taken first.
+                others = _projected(
+                    weightless, block, np.flatnonzero(weights == 0), problem.threads
+                )
+                passes.multiply(product, a, first_row, target, problem.threads, weights=weights)
+                target[weights == 0] = others
             first_row += len(target) if weights is None else int(np.count_nonzero(weights))
             if not direct:
                 out.write(rows, target)

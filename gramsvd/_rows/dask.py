@@ -122,8 +122,10 @@ def _summarize(problem: Problem, step: Any) -> Part:
     return BlockRows(problem).summarize(step)
 
 
-def _multiply(problem: Problem, product: Product, first_row: int) -> Array:
-    return BlockRows(problem, first_row).multiply(product).result()
+def _multiply(
+    problem: Problem, product: Product, weightless: Product | None, first_row: int
+) -> Array:
+    return BlockRows(problem, first_row).multiply(product, weightless).result()
 
 
 def _multiply_block(a: Any, first_row: Array, task: _Task, weights: Any = None) -> Array:
@@ -200,7 +202,7 @@ class DaskRows:
         self.counted = self.counted or replace(part, head=None)
         return part
 
-    def multiply(self, product: Product) -> "DaskRows":
+    def multiply(self, product: Product, weightless: Product | None = None) -> "DaskRows":
         assert self.counted is not None
         problem, stored = self.problem, self.counted.stored
         problem.check_out(sum(stored), product.columns)
@@ -211,7 +213,7 @@ class DaskRows:
             _multiply_block,
             _with_row_counts(a, stored),
             da.from_array(first_rows, chunks=1),
-            self._task(_multiply, product),
+            self._task(_multiply, product, weightless),
             *([] if weights is None else [weights[:, None]]),
             name=f"gramsvd-multiply-{uuid.uuid4().hex}",
             chunks=(stored, (product.columns,)),

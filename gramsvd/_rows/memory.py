@@ -16,6 +16,9 @@ def can_serve(problem: Problem) -> bool:
     a, b, out = problem.a, problem.b, problem.out
     if a.in_blocks or (b is not None and b.in_blocks) or (a.stack and a.sparse):
         return False
+    weightless = problem.weights is not None and problem.weighted_rows() < a.rows
+    if weightless and problem.job.goal == "svd" and problem.job.tall:
+        return False  # such rows may need a product of their own; see `Planner`
     if a.stack and problem.weights is not None:
         counts = np.count_nonzero(problem.weights, axis=-1)
         if np.any(counts != problem.weighted_rows()):

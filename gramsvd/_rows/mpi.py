@@ -121,7 +121,7 @@ class _Rank:
     def multiply(self) -> None:
         if self.step.product is not None:
             start = perf_counter()
-            self.rows = self.rows.multiply(self.step.product)
+            self.rows = self.rows.multiply(self.step.product, self.step.weightless)
             self.seconds["multiply"] += perf_counter() - start
 
     def summarize(self) -> Part:

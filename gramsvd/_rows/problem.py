@@ -38,6 +38,7 @@ class Problem:
     staged: bool = False  # out might share storage with the input, so it is written last
     full_matrices: bool = False
     at_most_k: bool = False  # fewer rows than job.k are no error
+    is_batch: bool = False  # other calls bring more rows, so these need have no weight
     costly: bool = False  # the rows are dear to read again, even if they are in memory now
     flaw: BadEntry | None = None  # a bad weight, among rows that are only a part of the matrix
     weights_name: str = "weights"
@@ -48,7 +49,7 @@ class Problem:
         For Dask and MPI that is only after the first pass.
         """
         job, n = self.job, self.a.columns
-        if stored and not weighted:
+        if stored and not weighted and not self.is_batch:
             raise ValueError(
                 f"every entry of {self.weights_name} is zero; at least one weight must be positive"
             )

@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any, Protocol
 
 from gramsvd._core.job import Found, Job
-from gramsvd._core.passes import Product, Summary
+from gramsvd._core.passes import Product, Summary, projection
 from gramsvd._core.plan import Plan, Step
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem
@@ -20,7 +20,7 @@ class Rows(Protocol):
     def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Calls `function` with the problem of each run of rows, where those rows are."""
 
-    def multiply(self, product: Product) -> "Rows":
+    def multiply(self, product: Product, weightless: Product | None = None) -> "Rows":
         """Returns the product's rows. A further product overwrites those."""
 
     def result(self) -> Any:
@@ -32,6 +32,7 @@ class Planner:
 
     def __init__(self, problem: Problem, deflate: Array | None = None) -> None:
         self._problem, self._deflate, self._counted = problem, deflate, False
+        self._multiplied = False
         self._plan = self._plan_for(problem.job)
         self.first_step: Step = self._plan.step
 
@@ -49,7 +50,21 @@ class Planner:
             if job is not self._problem.job:
                 self._plan = self._plan_for(job)
                 return self._plan.step
-        return self._plan.advance(summary, part.head, part.head_weights)
+        step = self._plan.advance(summary, part.head, part.head_weights)
+        if step.product is not None and not self._multiplied:
+            self._multiplied = True
+            if sum(part.stored) > summary.rows:
+                return replace(step, weightless=self._weightless_product())
+        return step
+
+    def _weightless_product(self) -> Product | None:
+        """With missing rank, the plan's product reads only some of the columns. That is right for
+        the rows that it has seen, but a row of weight 0 may lie outside their span."""
+        problem, found = self._problem, self._plan.found
+        assert found is not None
+        if found.vh is None or found.info.rank == problem.a.columns:
+            return None
+        return projection(found.vh, problem.dtype, s=found.s, mean=found.mean, scale=found.scale)
 
     def found(self, seconds: dict[str, float]) -> Found:
         """`seconds` is what the passes took."""
@@ -67,7 +82,7 @@ def serve(problem: Problem, rows: Rows, deflate: Array | None = None) -> Answer:
     while True:
         start = perf_counter()
         if step.product is not None:
-            rows = rows.multiply(step.product)
+            rows = rows.multiply(step.product, step.weightless)
             seconds["multiply"] += perf_counter() - start
         if step.request is None:
             tall = rows.result() if problem.job.tall else None

@@ -2,11 +2,11 @@
 
 import numbers
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gramsvd import _rows
 from gramsvd._core.job import Job
@@ -63,6 +63,16 @@ class Incremental(BaseEstimator):  # type: ignore[misc]
 
     _RESULTS: ClassVar[tuple[str, ...]]
 
+    def drop_summary(self) -> Self:
+        """Forgets the summary of the rows, which only `partial_fit` needs, and returns the model.
+
+        The fitted attributes stay. A pickle then holds nothing else of any size.
+        """
+        check_is_fitted(self)
+        self._settle()
+        vars(self).pop("_seen", None)
+        return self
+
     def _results(self, seen: History, settings: Any) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -80,17 +90,23 @@ class Incremental(BaseEstimator):  # type: ignore[misc]
     def _history(self) -> History:
         if "_seen" not in vars(self) and self.__sklearn_is_fitted__():
             raise ValueError(
-                f"this {type(self).__name__} was given its attributes and has seen no rows, so "
-                "partial_fit has nothing to add to; start from a new one, or call fit"
+                f"this {type(self).__name__} was given its attributes and has seen no rows, or "
+                "drop_summary was called, so partial_fit has nothing to add to; start from a new "
+                "one, or call fit"
             )
         return vars(self).get("_seen") or History()
 
-    def __getattr__(self, name: str) -> Any:
+    def _settle(self) -> None:
+        """Makes the results that are pending."""
         state = self.__dict__
-        if name in self._RESULTS and (pending := state.get("_pending")):
+        if pending := state.get("_pending"):
             for key, value in self._results(state["_seen"], *pending).items():
                 state.setdefault(key, value)
             state.pop("_pending", None)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._RESULTS:
+            self._settle()
         return object.__getattribute__(self, name)
 
     def __dir__(self) -> list[str]:

@@ -12,6 +12,7 @@ from gramsvd._core.job import Job
 from gramsvd._core.passes import plain_product
 from gramsvd._input import describe, open_matrix, paired
 from gramsvd._matrix import Matrix
+from gramsvd._results import warn_caller
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn import _components
 from gramsvd.sklearn._base import (
@@ -104,11 +105,13 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         weights = row_weights(sample_weight, samples)
         before = self._history()
         part = "" if before.keeps_rows(Job(), samples) else "batch"
-        problem = describe(Job(center=True), samples, weights=weights, names=NAMES, part=part)
+        problem = describe(
+            Job(center=True), samples, weights=weights, is_batch=True, names=NAMES, part=part
+        )
         seen = before.plus(problem) if samples.rows else before
         results = {"_pending": (self.n_components,)}
         # Rows whose variance might overflow must be refused now, while they can be.
-        if samples.rows and seen.largest() > SURELY_SMALL:
+        if seen.rows > before.rows and seen.largest() > SURELY_SMALL:
             results = self._results(seen, self.n_components)
         if first:
             self._check_features(X, samples, reset=True)
@@ -141,14 +144,21 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         return self._covariance_to(-1).astype(self._dtype(), copy=False)
 
     def score_samples(self, X: Any) -> Array:
-        """The log-likelihood of each row under the probabilistic model."""
-        samples, whitening = self._fitted_samples(X), self._covariance_to(-0.5)
-        spreads, noise = self._model()
+        """The log-likelihood of each row under the probabilistic model.
+
+        A model with a direction of no variance has no density, and gives −inf with a warning.
+        """
+        samples = self._fitted_samples(X)
+        dtype = working_type(samples.dtype, self._dtype())
+        if reason := self._why_no_density():
+            checked = project(samples, plain_product(np.empty((samples.columns, 0)), dtype))
+            warn_caller(reason)
+            return np.full(len(checked), -np.inf, dtype)
+        whitening, (spreads, noise) = self._covariance_to(-0.5), self._model()
         others = samples.columns - len(spreads)
         volume = np.log(spreads).sum() + (others * np.log(noise) if others else 0)
         density = partial(_log_density, -volume - samples.columns * np.log(2 * np.pi) / 2)
         product = plain_product(whitening, np.dtype(np.float64), self._exact_mean())
-        dtype = working_type(samples.dtype, self._dtype())
         return project(samples, product, density).astype(dtype, copy=False)
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -235,17 +245,22 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         noise = float(self.noise_variance_) ** 0.5
         return np.maximum(self._spreads(), noise), noise
 
+    def _why_no_density(self) -> str | None:
+        (spreads, noise), (k, n) = self._model(), np.shape(self.components_)
+        if spreads.all() and (k == n or noise):
+            return None
+        rank = np.count_nonzero(spreads)
+        return (
+            f"the model has zero variance in {n - rank} of its {n} directions, so it has no "
+            f"density; drop constant or dependent features, or fit fewer than {rank} components"
+        )
+
     def _covariance_to(self, power: float) -> Array:
+        if power < 0 and (reason := self._why_no_density()):
+            raise np.linalg.LinAlgError(reason)
         spreads, noise = self._model()
         v = np.asarray(self.components_, np.float64)
         complete = len(v) == v.shape[1]
-        if power < 0 and not (spreads.all() and (complete or noise)):
-            rank = np.count_nonzero(spreads)
-            raise np.linalg.LinAlgError(
-                f"the model has zero variance in {v.shape[1] - rank} of its {v.shape[1]} "
-                "directions, so it has no density; drop constant or dependent features, or fit "
-                f"fewer than {rank} components"
-            )
         floor = 0.0 if complete else noise ** (2 * power)
         matrix = (v.T * (spreads ** (2 * power) - floor)) @ v
         matrix.flat[:: len(matrix) + 1] += floor

@@ -86,7 +86,7 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
         """Minimises the sum of each squared residual times its weight. A tall `X` is not copied."""
         rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
         samples = open_samples(rows)
-        problem, targets = self._describe(samples, y, sample_weight, History())
+        problem, targets = self._describe(samples, y, sample_weight, None)
         seen, found = History.start(problem)
         check_size(found.rows, samples.columns)
         results = _attributes(found, targets)
@@ -159,8 +159,9 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
         return y[:, 0] if coefficients.ndim == 1 else y
 
     def _describe(
-        self, samples: Matrix, y: Any, sample_weight: Any, before: History
+        self, samples: Matrix, y: Any, sample_weight: Any, before: History | None
     ) -> tuple[Problem, tuple[int, ...]]:
+        """`before` is what a batch is added to, and None for a fit of its own."""
         self._validate_params()
         if self.positive:
             raise ValueError(
@@ -173,10 +174,12 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
         check_real(y.dtype, NAMES.b)
         if working_type(dtype, y.dtype) != dtype:
             y = _narrowed(y if is_dask(y) else in_memory(y, NAMES.b))
-        job = Job("lstsq", center=self.fit_intercept, rest=True)
-        part = "" if before.keeps_rows(job, samples) else "batch"
+        job = Job("lstsq", center=self.fit_intercept, rest=True, residuals=False)
+        part = "" if (before or History()).keeps_rows(job, samples) else "batch"
         weights = row_weights(sample_weight, samples)
-        problem = describe(job, samples, b=y, weights=weights, names=NAMES, part=part)
+        problem = describe(
+            job, samples, b=y, weights=weights, is_batch=before is not None, names=NAMES, part=part
+        )
         assert problem.b is not None
         if not problem.b.columns:
             raise ValueError("y has no columns; pass at least one target")
@@ -184,4 +187,4 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
 
     def _results(self, seen: History, settings: Any) -> dict[str, Any]:
         center, targets = settings
-        return _attributes(seen.factor(Job("lstsq", center=center)), targets)
+        return _attributes(seen.factor(Job("lstsq", center=center, residuals=False)), targets)
