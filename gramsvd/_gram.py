@@ -9,12 +9,15 @@ from gramsvd._core.job import Job
 from gramsvd._core.passes import Summary
 from gramsvd._input import Names, arguments, describe
 from gramsvd._lstsq import lstsq_result
-from gramsvd._results import LstsqResult, SVDResult
+from gramsvd._results import LstsqResult, SVDResult, warn_caller
+from gramsvd._rows.labels import as_text, check_order, difference
 from gramsvd._rows.part import PairwiseSum
 from gramsvd._rows.problem import fit_k
 from gramsvd._rows.serve import factor
 from gramsvd._svd import svd_result
 from gramsvd._types import Array
+
+EARLIER = "the earlier rows"
 
 
 class Gram:
@@ -42,6 +45,7 @@ class Gram:
     def __init__(self, center: bool = False) -> None:
         self._center = bool(center)
         self._sum: PairwiseSum[Summary] = PairwiseSum()
+        self._labels: tuple[str, ...] | None = None  # of the first table's columns
         # One for each process, since a forked child may inherit a lock that is held.
         self._locks: dict[int, threading.Lock] = {}
 
@@ -69,7 +73,8 @@ class Gram:
         """Adds a batch of any number of rows, and returns the accumulator.
 
         The batch and its `weights` may be anything that `svd` takes for one matrix. If they are
-        rejected, the accumulator stays as it was.
+        rejected, the accumulator stays as it was. Columns go by position, so a table that has an
+        earlier table's columns in another order is rejected.
         """
         if isinstance(rows, list | tuple) and not rows and (weights is None or not len(weights)):
             arguments.thread_count(threads)
@@ -84,7 +89,9 @@ class Gram:
             part="batch",
             is_batch=True,
         )
-        self._absorb(_rows.summarize(problem))
+        labels = as_text(problem.a.labels)
+        self._compare(labels, "these rows")
+        self._absorb(_rows.summarize(problem), labels=labels)
         return self
 
     def svd(
@@ -131,9 +138,10 @@ class Gram:
         if other._center != self._center:
             raise ValueError("one Gram is centred and the other is not, so they cannot be added")
         total = Gram(self._center)
-        total._sum = self._sum
+        total._sum, total._labels = self._sum, self._labels
+        total._compare(other._labels, "the second Gram")
         for count, summary in other._sum.levels:
-            total._absorb(summary, count)
+            total._absorb(summary, count, other._labels)
         return total
 
     def __radd__(self, other: int) -> "Gram":
@@ -144,23 +152,38 @@ class Gram:
         return f"<Gram(center={self._center}) of {self.n_rows} rows>"
 
     def __getstate__(self) -> _gram_file.State:
-        return _gram_file.to_state(self._center, self._sum.total() if self._sum.levels else None)
+        summary = self._sum.total() if self._sum.levels else None
+        return _gram_file.to_state(self._center, summary, self._labels)
 
     def __setstate__(self, state: _gram_file.State) -> None:
         self._restore(state, "the pickle")
 
     def _restore(self, state: _gram_file.State, source: str) -> None:
-        center, summary = _gram_file.from_state(state, source)
+        center, summary, labels = _gram_file.from_state(state, source)
         Gram.__init__(self, center)
         if summary is not None:
-            self._absorb(summary)
+            self._absorb(summary, labels=labels)
 
     def _total(self) -> Summary:
         if not self.n_rows:
             raise ValueError("this Gram has seen no rows; call update first")
         return self._sum.total()
 
-    def _absorb(self, summary: Summary, count: int = 1) -> None:
+    def _compare(self, labels: tuple[str, ...] | None, whose: str) -> None:
+        """With the earlier labels, before any work. A table's default numbers are no names."""
+        earlier = self._labels
+        if labels is None or earlier is None or labels == earlier or len(labels) != len(earlier):
+            return
+        check_order(labels, earlier, whose, EARLIER)
+        if as_text(range(len(labels))) not in (labels, earlier):
+            warn_caller(
+                f"the columns of {whose} differ from those of {EARLIER}, and columns go by "
+                f"position: {difference(labels, earlier)}"
+            )
+
+    def _absorb(
+        self, summary: Summary, count: int = 1, labels: tuple[str, ...] | None = None
+    ) -> None:
         with self._locks.setdefault(os.getpid(), threading.Lock()):
             total = self._sum
             if total.levels:
@@ -170,8 +193,10 @@ class Gram:
                         f"these rows have {summary.columns} columns, and the earlier ones had "
                         f"{first.columns}"
                     )
+                # Another thread's table may have come first since `_compare`.
+                check_order(labels, self._labels, "these rows", EARLIER)
                 if first.dtype.kind == "c" and summary.dtype.kind != "c":
                     summary = summary.as_complex()
                 elif summary.dtype.kind == "c" and first.dtype.kind != "c":
                     total = PairwiseSum(tuple((n, s.as_complex()) for n, s in total.levels))
-            self._sum = total.plus(summary, count)
+            self._sum, self._labels = total.plus(summary, count), self._labels or labels

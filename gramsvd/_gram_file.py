@@ -14,6 +14,7 @@ from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._types import Array
 
 State: TypeAlias = dict[str, Any]
+Labels: TypeAlias = tuple[str, ...] | None
 
 FORMAT = "gramsvd.Gram"
 # Version 2 adds the total weight. It is written only if that differs from the number of rows, so
@@ -34,7 +35,7 @@ def _digest(state: State) -> str:
     return digest.hexdigest()
 
 
-def to_state(center: bool, summary: Summary | None) -> State:
+def to_state(center: bool, summary: Summary | None, labels: Labels) -> State:
     fields: State = {"format": FORMAT, "version": np.int64(1), "center": center}
     if summary is not None:
         fields |= {
@@ -45,6 +46,8 @@ def to_state(center: bool, summary: Summary | None) -> State:
             "gram": np.tril(summary.gram),
             "mean": summary.means.copy(),
         }
+        if labels:  # a release that does not know this field passes over it
+            fields["labels"] = np.array(labels, str)
         if summary.weight != (summary.rows, 0):
             fields |= {"version": np.int64(2), "weight": np.array(summary.weight, np.float64)}
     return {
@@ -88,7 +91,7 @@ def _summary(state: State, center: bool, version: int) -> Summary:
     return summary
 
 
-def from_state(state: State, source: str) -> tuple[bool, Summary | None]:
+def from_state(state: State, source: str) -> tuple[bool, Summary | None, Labels]:
     if not isinstance(state, dict) or str(state.get("format")) != FORMAT:
         raise ValueError(f"{source} is not a saved Gram")
     try:
@@ -97,7 +100,10 @@ def from_state(state: State, source: str) -> tuple[bool, Summary | None]:
             if _field(state, "sha256", "U").item() != _digest(state):
                 raise ValueError("its checksum does not match")
             center = _field(state, "center", "b").item()
-            return center, _summary(state, center, version) if "rows" in state else None
+            summary = _summary(state, center, version) if "rows" in state else None
+            if summary is None or "labels" not in state:
+                return center, summary, None
+            return center, summary, tuple(_field(state, "labels", "U", (summary.columns,)).tolist())
     except ValueError as error:
         raise ValueError(f"{source} is a damaged Gram: {error}") from None
     raise ValueError(

@@ -1,5 +1,6 @@
 """Rows and columns go by position, so what might be out of step is kept in step or reported."""
 
+import pickle
 import warnings
 
 import dask
@@ -7,6 +8,7 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -164,3 +166,35 @@ def test_chunks_with_other_columns_than_declared_are_refused(shape, rng):
     if shape[0] > shape[1]:
         with pytest.raises(ValueError, match=f"b have 3 columns, and the {message} 4"):
             gramsvd.lstsq(lazy, cut)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        lambda frame: frame,
+        lambda frame: pl.DataFrame(frame.to_dict("list")),
+        lambda frame: dd.from_pandas(frame, 2),
+        lambda frame: frame.to_records(index=False),
+        xr.DataArray,
+    ],
+    ids=["pandas", "polars", "dask", "records", "xarray"],
+)
+def test_a_gram_refuses_columns_in_another_order(table, small, tmp_path):
+    first = gramsvd.Gram().update(small[:1].to_numpy()).update(table(small[1:2]))
+    first.save(tmp_path / "first")
+    copies = gramsvd.Gram.load(tmp_path / "first"), pickle.loads(pickle.dumps(first))
+    swapped, message = table(small[["b", "a", "y"]][2:]), r"\['b', 'a'\] in place of \['a', 'b'\]"
+    for gram in (gramsvd.Gram() + first, sum([first]), *copies, first):
+        with pytest.raises(ValueError, match=message):
+            gram.update(swapped)
+        with pytest.raises(ValueError, match=message):
+            gram + gramsvd.Gram().update(swapped)
+        assert gram.n_rows == 2
+        assert_allclose(gram.update(table(small[2:])).lstsq().x[:, 0], [2, 10])
+
+
+def test_a_gram_takes_renamed_columns_by_position_and_says_so(small):
+    gram = gramsvd.Gram().update(small[:2]).update(pd.DataFrame(small[2:3].to_numpy()))
+    with pytest.warns(UserWarning, match=r"\['c'\] in place of \['b'\]"):
+        gram.update(small[3:].rename(columns={"b": "c"}))
+    assert_allclose(gram.lstsq().x[:, 0], [2, 10])

@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from checks import TYPES, assert_same_bits
 from numpy.testing import assert_allclose, assert_array_equal
@@ -81,6 +82,16 @@ def test_a_wrong_total_weight_is_refused(weight):
     state = {**_gram_file.read(STORED / "gram-2.npz"), "weight": np.array(weight)}
     with pytest.raises(ValueError, match=r"damaged.*weight"):
         Gram().__setstate__({**state, "sha256": np.array(_gram_file._digest(state))})
+
+
+def test_a_stored_gram_keeps_the_labels_of_its_columns():
+    gram, frame = (
+        Gram.load(STORED / "gram-1-labels.npz"),
+        pd.DataFrame(STORED_ROWS, columns=["x", "é"]),
+    )
+    with pytest.raises(ValueError, match="another order"):
+        gram.update(frame[["é", "x"]])
+    assert_allclose(gram.update(frame).svd().S, [6, 4], rtol=1e-15)
 
 
 def test_a_stored_regression_opens():

@@ -10,9 +10,19 @@ def as_text(labels: Iterable[Any] | None) -> tuple[str, ...] | None:
     return None if labels is None else tuple(map(str, labels))
 
 
-def shown(labels: Sequence[str]) -> str:
+def _shown(labels: Sequence[str]) -> str:
     more = f" and {len(labels) - MOST_SHOWN} more" if len(labels) > MOST_SHOWN else ""
     return f"{list(labels[:MOST_SHOWN])}{more}"
+
+
+def _differing(labels: Sequence[str], expected: Sequence[str]) -> list[tuple[str, str]]:
+    return [pair for pair in zip(labels, expected, strict=False) if pair[0] != pair[1]]
+
+
+def difference(labels: Sequence[str], expected: Sequence[str]) -> str:
+    """For a message, given that there is one."""
+    found, wanted = zip(*_differing(labels, expected), strict=True)
+    return f"{_shown(found)} in place of {_shown(wanted)}"
 
 
 def check_order(
@@ -21,11 +31,8 @@ def check_order(
     """Refuses a label that has moved. One that is merely new may be a column that was renamed."""
     if labels is None or expected is None:
         return
-    known = set(expected)
-    pairs = [pair for pair in zip(labels, expected, strict=False) if pair[0] != pair[1]]
-    if any(label in known for label, _ in pairs):
-        found, wanted = zip(*pairs, strict=True)
+    if not set(expected).isdisjoint(label for label, _ in _differing(labels, expected)):
         raise ValueError(
             f"the columns of {whose} are in another order than those of {whose_expected}: "
-            f"{shown(found)} in place of {shown(wanted)}; select them in the same order"
+            f"{difference(labels, expected)}; select them in the same order"
         )
