@@ -1,6 +1,7 @@
 """Weights, sparse rows, large messages, Ctrl-C and shared cores under a real mpiexec."""
 
 import os
+import sys
 from unittest import mock
 
 import pytest
@@ -12,6 +13,16 @@ from gramsvd._rows import cores
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_weights_sparse_rows_and_buffers(ranks):
     launch(ranks, "weighted", "regression", "bad_weights", "buffers", "staged_out")
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_a_rank_short_of_memory_leaves_none_waiting(ranks):
+    launch(ranks, "short_of_memory", "frames", "weightless_row")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space")
+def test_a_real_limit_on_one_ranks_memory():
+    launch(2, "address_space_limit")
 
 
 def test_ctrl_c_and_communicators_of_their_own():

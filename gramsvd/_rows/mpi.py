@@ -4,12 +4,10 @@ A pass ends in one reduce and one broadcast. Rank 0 alone holds the plan, so all
 bits whatever kernels they run. Errors travel in the same messages, so all ranks raise together.
 """
 
-import pickle
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import add
 from time import perf_counter
 from typing import Any
 
@@ -17,18 +15,19 @@ from gramsvd._core import runtime
 from gramsvd._core.job import Found
 from gramsvd._core.plan import Step
 from gramsvd._matrix import BadEntry
-from gramsvd._optional import require
 from gramsvd._rows import cores
 from gramsvd._rows.blocks import BlockRows
+from gramsvd._rows.channels import Buffers, Pickles, from_rank, portable
 from gramsvd._rows.interrupts import Interrupts
+from gramsvd._rows.labels import as_text, check_order
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem, Shared
 from gramsvd._rows.serve import Planner
 from gramsvd._rows.staging import staging
 
-# A larger summary travels as buffers. In a pickle it would be copied twice, and before MPI 4 a
-# message cannot exceed 2 GiB.
-MAX_PICKLED_BYTES = 64 << 20
+# A larger summary travels as buffers. In a pickle it would be copied inside MPI's calls, where a
+# failure to allocate cannot be passed on.
+MAX_PICKLED_BYTES = 1 << 20
 
 
 @dataclass(slots=True)
@@ -36,26 +35,27 @@ class _Message:
     """From one rank, or from a run of ranks that starts at `rank`."""
 
     rank: int
-    content: Part | BaseException | None  # None only asks whether the ranks agree
-    terms: tuple[tuple[str, Any], ...] = ()  # what they must agree on
-    out_columns: frozenset[int] = frozenset()
+    content: Part | None  # None only asks whether the ranks agree
+    terms: tuple[tuple[str, Any], ...]  # what they must agree on
+    labels: tuple[tuple[str, ...] | None, ...]  # of the columns of a and b, from any that has them
+    out_columns: frozenset[int]
 
     def __add__(self, later: "_Message") -> "_Message":
-        if isinstance(self.content, BaseException):
-            return self
-        if isinstance(later.content, BaseException):
-            return later
-        try:
-            for (name, ours), (_, theirs) in zip(self.terms, later.terms, strict=True):
-                if ours != theirs:
-                    raise ValueError(
-                        f"the ranks differ in {name}: rank {self.rank} has {ours} and rank "
-                        f"{later.rank} has {theirs}; all must pass the same, even with no rows"
-                    )
-            content = self.content + later.content if self.content and later.content else None
-        except BaseException as error:
-            return _Message(self.rank, _portable(error))
-        return _Message(self.rank, content, self.terms, self.out_columns | later.out_columns)
+        for (name, ours), (_, theirs) in zip(self.terms, later.terms, strict=True):
+            if ours != theirs:
+                raise ValueError(
+                    f"the ranks differ in {name}: rank {self.rank} has {ours} and rank "
+                    f"{later.rank} has {theirs}; all must pass the same, even with no rows"
+                )
+        pairs = list(zip(self.labels, later.labels, strict=True))
+        for ours, theirs in pairs:
+            check_order(theirs, ours, f"rank {later.rank}", "an earlier rank")
+        return replace(
+            self,
+            content=self.content + later.content if self.content and later.content else None,
+            labels=tuple(ours or theirs for ours, theirs in pairs),
+            out_columns=self.out_columns | later.out_columns,
+        )
 
 
 @dataclass(slots=True)
@@ -63,33 +63,6 @@ class _Reply:
     step: Step
     found: Found | None  # with the last step
     weighted: tuple[int, ...]
-
-
-def _portable(error: BaseException) -> BaseException:
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")
-
-
-class _Buffers:
-    """A private copy of a communicator, on which arrays of any size are sent where they lie."""
-
-    def __init__(self, comm: Any) -> None:
-        self._comm = require("mpi4py.util.pkl5", "mpi").Intracomm(comm.Dup())
-        self.bcast, self.free = self._comm.bcast, self._comm.Free
-
-    def reduce(self, total: _Message, op: Any, root: int) -> _Message | None:
-        """In a binomial tree, to rank 0."""
-        comm, gap = self._comm, 1
-        while gap < comm.size:
-            if comm.rank & gap:
-                comm.send(total, comm.rank - gap)
-                return None
-            if comm.rank + gap < comm.size:
-                total = op(total, comm.recv(source=comm.rank + gap))
-            gap *= 2
-        return total
 
 
 class _Rank:
@@ -101,7 +74,8 @@ class _Rank:
     step: Step
 
     def __init__(self, comm: Any, interrupts: Interrupts) -> None:
-        self.channel, self.rank, self.attempt = comm, comm.Get_rank(), interrupts.attempt
+        self.channel: Pickles | Buffers = Pickles(comm)
+        self.rank, self.attempt = comm.Get_rank(), interrupts.attempt
         self.seconds = {"gram": 0.0, "multiply": 0.0}
 
     def open(self, shared: Shared, sharers: int, cleanup: ExitStack) -> None:
@@ -134,10 +108,9 @@ class _Rank:
             part.content = replace(part.content, where=where)
         return part
 
-    def _message(self, content: Part | BaseException | None) -> _Message:
+    def _message(self, content: Part | BaseException | None) -> _Message | BaseException:
         if isinstance(content, BaseException):
-            content.add_note(f"This happened on rank {self.rank}.")
-            return _Message(self.rank, _portable(content))
+            return from_rank(self.rank, content)
         own = self.problem
         terms = (
             ("their arguments", (own.job, f"full_matrices={own.full_matrices}")),
@@ -147,11 +120,13 @@ class _Rank:
             ("the columns of b", own.b and own.b.data.shape[1:]),
             ("the dtype of b", own.b and own.b.dtype.name),
         )
-        return _Message(self.rank, content, terms, frozenset([own.out.columns] if own.out else []))
+        labels = as_text(own.a.labels), as_text(own.b and own.b.labels)
+        out_columns = frozenset([own.out.columns] if own.out else [])
+        return _Message(self.rank, content, terms, labels, out_columns)
 
-    def _reply(self, total: _Message) -> _Reply | None:
-        if isinstance(total.content, BaseException):
-            raise total.content
+    def _reply(self, total: _Message | BaseException) -> _Reply | None:
+        if isinstance(total, BaseException):
+            raise total
         if total.content is None:
             return None
         step = self.planner.advance(total.content)
@@ -164,15 +139,20 @@ class _Rank:
         return _Reply(step, found, total.content.weighted)
 
     def exchange(self, content: Part | BaseException | None) -> Any:
-        total, reply = self.channel.reduce(self._message(content), op=add, root=0), None
+        """Rank 0's reply. Whatever fails is raised on every rank that another could wait for."""
+        return self._send_up(self._message(content))
+
+    def _send_up(self, message: _Message | BaseException) -> Any:
+        total, reply = self.channel.reduce(message), None
         if self.rank == 0:
             reply = self.attempt(partial(self._reply, total))
-        reply = self.channel.bcast(
-            _portable(reply) if isinstance(reply, BaseException) else reply, root=0
-        )
-        if isinstance(reply, BaseException):
+            reply = portable(reply) if isinstance(reply, BaseException) else reply
+        reply, last = self.channel.broadcast(reply, isinstance(reply, _Reply) and bool(reply.found))
+        if not isinstance(reply, BaseException):
+            return reply
+        if last:
             raise reply
-        return reply
+        return self._send_up(reply)  # this rank could not read the reply, and the others go on
 
     def run(self, work: Callable[[], None]) -> None:
         if isinstance(error := self.attempt(work), BaseException):
@@ -185,8 +165,8 @@ def solve(shared: Shared) -> Answer:
         failure = own.attempt(partial(own.open, shared, sharers, cleanup))
         if failure is not None or own.is_large():
             own.exchange(failure)  # so that either all ranks go on to buffers, or none does
-            own.channel = _Buffers(shared.comm)
-            cleanup.callback(own.channel.free)
+            own.channel = buffers = Buffers(shared.comm)
+            cleanup.callback(buffers.free)
         found = None
         while found is None:
             reply = own.exchange(own.attempt(own.summarize))

@@ -1,14 +1,17 @@
 """Runs the named scenarios on every rank. A failed assertion aborts the whole job."""
 
+import itertools
 import os
 import signal
 import sys
 import threading
 import time
 from collections import Counter
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from checks import TYPES, assert_same_bits, check_qr, check_svd
@@ -18,7 +21,7 @@ from numpy.testing import assert_allclose
 import gramsvd
 from gramsvd import testing
 from gramsvd._core import passes, runtime
-from gramsvd._rows import mpi
+from gramsvd._rows import channels, mpi
 
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1
@@ -255,6 +258,86 @@ def buffers():
         for bad, message in [(a[:, :2], "number of columns"), (a * np.nan, "is nan")]:
             with pytest.raises(ValueError, match=message):
                 gramsvd.svd(bad if LAST else a, comm=comm)
+
+
+def failing_once(function, call, failures):
+    """Runs short of memory on the given call, counted from 0."""
+    calls = itertools.count()
+
+    def wrapper(*arguments, **options):
+        if next(calls) == call:
+            failures.append(function)
+            raise MemoryError
+        return function(*arguments, **options)
+
+    return wrapper
+
+
+def short_of_memory():
+    """Each step that takes memory for a message fails in turn, on each rank in turn."""
+    a = testing.paper_matrix(200, 8, 1e12, dtype=float)  # it takes three exchanges
+    small = [(channels.pickle, "dumps"), (channels.pickle, "loads"), (channels, "add")]
+    large = [(channels, name) for name in ("_pack", "_allocate", "_unpack", "add")]
+    for limit, steps in [(mpi.MAX_PICKLED_BYTES, small), (0, large)]:
+        for (module, name), rank in itertools.product(steps, range(WORLD.size)):
+            for call in itertools.count():
+                failures, raised = [], False
+                step = failing_once(
+                    getattr(module, name), call if rank == WORLD.rank else -1, failures
+                )
+                with (
+                    mock.patch.object(module, name, step),
+                    mock.patch.object(mpi, "MAX_PICKLED_BYTES", limit),
+                ):
+                    try:
+                        result = gramsvd.svd(share(a), comm=WORLD)
+                    except MemoryError:
+                        raised = True
+                everyone = WORLD.allgather(raised)
+                if not WORLD.allreduce(len(failures)):
+                    break
+                # Nobody waits for a rank that cannot read the last small reply.
+                assert all(everyone) or (name == "loads" and everyone[rank] and sum(everyone) == 1)
+            assert not any(everyone)
+    with (
+        mock.patch.object(channels, "MAX_PIECE_BYTES", 100),
+        mock.patch.object(mpi, "MAX_PICKLED_BYTES", 0),
+    ):
+        assert_same_bits(gramsvd.svd(share(a), comm=WORLD), result)
+    check_on_one_rank(check_svd, a, result)
+
+
+def address_space_limit():
+    """Each rank in turn is really refused memory, at ever later moments."""
+    import resource
+
+    a, before, outcomes = np.eye(2, 1000), resource.getrlimit(resource.RLIMIT_AS), []
+    gramsvd.svdvals(a, comm=WORLD, threads=1)
+    for rank, room in itertools.product(range(WORLD.size), range(16 << 20, 80 << 20, 12 << 20)):
+        used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        if rank == WORLD.rank:
+            resource.setrlimit(resource.RLIMIT_AS, (used + room, before[1]))
+        try:
+            outcome = gramsvd.svdvals(a, comm=WORLD, threads=1)[0].round(9)
+        except MemoryError:
+            outcome = None
+        resource.setrlimit(resource.RLIMIT_AS, before)
+        assert WORLD.allgather(outcome) == [outcome] * WORLD.size
+        outcomes.append(outcome)
+    assert set(outcomes) == {None, round(WORLD.size**0.5, 9)}
+
+
+def frames():
+    frame = pd.DataFrame({"x": [1.0, 0], "y": [0, 2.0]})
+    with pytest.raises(ValueError, match=r"\['y', 'x'\] in place of \['x', 'y'\]"):
+        gramsvd.svd(frame[["y", "x"]] if LAST else frame, comm=WORLD)
+    values = gramsvd.svdvals(frame if LAST else frame.to_numpy(), comm=WORLD)
+    assert_allclose(values**2, [4 * WORLD.size, WORLD.size])
+
+
+def weightless_row():
+    a, weights = np.array([[1.0, 1], [2, 2], [1, -1]]), [1, 1, 0]
+    assert abs(gramsvd.svd(a, weights=weights, comm=WORLD).U[2]).max() < 1e-15
 
 
 class Slices:
