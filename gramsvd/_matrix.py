@@ -16,6 +16,9 @@ MAX_BLOCK_BYTES = 4 * BLOCK_BYTES
 
 EVERYTHING = slice(None)
 
+# The `library` of stored arrays that only wrap memory or a map of it, and are cheap to slice.
+IN_THIS_PROCESS = ("numpy", "scipy")
+
 
 def with_known_sizes(array: Any) -> Any:
     """Of a Dask array. This costs a pass, if any size is unknown."""

@@ -1,6 +1,7 @@
 """Every entry point with every container, and what is particular to each container."""
 
 import datetime
+from pathlib import Path
 
 import dask
 import dask.array as da
@@ -10,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import scipy.sparse
+import scipy.sparse.linalg
 import xarray as xr
 import zarr
 from checks import assert_same_bits, check_svd
@@ -252,3 +254,131 @@ def test_a_failure_late_in_a_dask_array_leaves_out_and_its_folder_alone(containe
         gramsvd.svd(da.from_array(a, (10, 2)).map_blocks(read, meta=a[:0]), out=out)
     assert (out == 7).all()
     assert len(list(tmp_path.iterdir())) == 1
+
+
+class AnnData:
+    """Like the real one, each of its rows is another such table, without end."""
+
+    X = obs = None
+    shape = (9, 3)
+
+    def __len__(self):
+        return 9
+
+    def __getitem__(self, row):
+        raise AssertionError("it was read")
+
+
+@pytest.mark.parametrize(
+    ("thing", "message"),
+    [
+        (AnnData(), r"AnnData.*\.X"),
+        ("matrix.npy", "str.*open the file"),
+        (Path("matrix.npy"), "Path.*open the file"),
+        ((row for row in np.eye(2)), "generator.*Gram.update"),
+        (scipy.sparse.linalg.aslinearoperator(np.eye(2)), "LinearOperator.*svds"),
+        ({"x": np.eye(2)}, "dict.*one of its arrays"),
+    ],
+    ids=range(6),
+)
+def test_what_is_not_an_array_is_named_with_what_to_do(thing, message, rng):
+    a, b = rng.standard_normal((9, 3)), np.ones(9)
+    calls = entry_points(a, b)
+    cases = [(call, thing, b, b) for call in calls.values()]
+    for call, *arguments in [*cases, (calls["lstsq"], a, thing, b), (calls["lstsq"], a, b, thing)]:
+        with pytest.raises(TypeError, match=message):
+            call(*arguments)
+
+
+@pytest.mark.parametrize("column", [["x", "y"], pd.to_datetime([0, 1]), pd.Categorical(["x", "y"])])
+@pytest.mark.parametrize("others", [{}, {"age": [1.0, 2.0]}])
+def test_a_pandas_column_that_is_not_numbers_is_named(column, others):
+    with pytest.raises(TypeError, match="column 'town' is of type"):
+        gramsvd.svd(pd.DataFrame({**others, "town": column}))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_every_entry_point_names_the_column_of_a_nan(lazy, arrays):
+    a, b, w = arrays
+    calls, a[4, 3] = entry_points(a, b), np.nan
+    frame = pd.DataFrame(a).add_prefix("c")
+    frame = dd.from_pandas(frame, 2) if lazy else frame
+    for call in calls.values():
+        with pytest.raises(ValueError, match=r"\[4, 3\] is nan, in the column 'c3'"):
+            call(frame, b, w)
+    with pytest.raises(ValueError, match=r"b\[4, 3\] is nan, in the column 'c3'"):
+        gramsvd.lstsq(da.ones((len(a), 1)) if lazy else w[:, None], frame)
+
+
+def test_a_pydata_array_that_leaves_out_another_number_than_zero():
+    ones = pytest.importorskip("sparse").COO.from_numpy(np.eye(3) + 1, fill_value=1)
+    with pytest.raises(ValueError, match=r"fill value 1.*a.todense"):
+        gramsvd.svd(ones)
+
+
+# Not every container can hold every empty shape: records and polars frames have no rows without a
+# column, and netCDF takes a size of 0 as unlimited.
+NEEDS_A_COLUMN = {"records", "polars"}
+
+
+@pytest.mark.parametrize("shape", [(0, 0), (0, 2), (2, 0), (1, 1), (1, 2), (2, 1)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_sizes_0_and_1_through_every_entry_point(kind, shape, containers, rng):
+    if kind in NEEDS_A_COLUMN and not shape[1]:
+        pytest.skip("the container cannot hold this shape")
+    (m, n), k = shape, min(shape)
+    a, b, w = rng.standard_normal(shape), rng.standard_normal(m), rng.uniform(1, 2, m)
+    x, y, weights = map(getattr(containers, kind), (a, b, w))
+    roots = np.sqrt(w)[:, None]
+    values = np.linalg.svd(a * roots, compute_uv=False)
+    u, s, vh = map(np.asarray, gramsvd.svd(x, weights=weights))
+    assert (u.shape, vh.shape) == ((m, k), (k, n))
+    assert_allclose(s, values, strict=True)
+    assert_allclose(u * s @ vh, a)
+    assert_allclose(np.matmul(*map(np.asarray, gramsvd.qr(x))), a, strict=True)
+    expected = np.linalg.lstsq(a * roots, b * roots[:, 0], None)[0]
+    assert_allclose(gramsvd.lstsq(x, y, weights=weights).x, expected, strict=True)
+    gram = gramsvd.Gram().update(x, weights)
+    assert gram.n_rows == m
+    if m:
+        assert_allclose(gram.svd().S, values, strict=True)
+        scores = PCA(n).fit(np.eye(3))
+        assert_allclose(scores.inverse_transform(x), a @ scores.components_ + 1 / 3, atol=1e-14)
+    if k:
+        assert_allclose(PCA().fit(x, sample_weight=weights).mean_, np.average(a, 0, w))
+        assert PCA(0).fit_transform(x).shape == (m, 0)
+        model = LinearRegression(fit_intercept=False).fit(x, y, weights)
+        assert_allclose(model.predict(x), a @ expected)
+        return
+    for model in (PCA(), LinearRegression()):
+        with pytest.raises(ValueError, match=r"0 (sample|feature)"):
+            model.fit(x, y)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("matrix", ["numpy", "csr", "dask"])
+def test_b_and_the_weights_in_every_container(kind, matrix, containers, rng):
+    a, w = rng.standard_normal((12, 3)), rng.uniform(1, 2, 12)
+    x, hold, roots = getattr(containers, matrix)(a), getattr(containers, kind), np.sqrt(w)[:, None]
+    for sides in (1, 2) if kind in NEEDS_A_COLUMN else (0, 1, 2):
+        b = rng.standard_normal((12, sides))
+        expected = np.linalg.pinv(a * roots) @ (b * roots)
+        weights = hold(w[:, None] if sides == 1 else w)
+        assert_allclose(gramsvd.lstsq(x, hold(b), weights=weights).x, expected, strict=True)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("matrix", ["numpy", "csr", "dask"])
+def test_out_in_every_container_is_filled_or_refused_untouched(kind, matrix, containers, rng):
+    writable = kind in {"numpy", "xarray", "memmap", "h5py", "zarr", "netcdf"}
+    for shape in [(12, 3), (3, 12), (1, 1), (0, 2), (2, 0)] if writable else [(12, 3)]:
+        a, sevens = rng.standard_normal(shape), np.full((shape[0], min(shape)), 7.0)
+        x, out = getattr(containers, matrix)(a), getattr(containers, kind)(sevens.copy())
+        if writable:
+            result = gramsvd.svd(x, out=out)
+            assert result.U is out
+            assert_allclose(np.asarray(out[...]) * result.S @ result.Vh, a, atol=1e-14)
+            continue
+        with pytest.raises((TypeError, ValueError), match=r"^out "):
+            gramsvd.svd(x, out=out)
+        assert_allclose(gramsvd.lstsq(np.eye(12), out).x, sevens)

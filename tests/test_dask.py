@@ -152,6 +152,25 @@ def test_the_other_entry_points(rng):
     assert_allclose(gramsvd.lstsq(a, lazy).x, np.eye(4), atol=1e-20)
 
 
+@pytest.mark.parametrize("shape", [(2, 2, 12, 3), (2, 4, 9), (0, 5, 2), (2, 0, 3)])
+def test_a_stack_goes_matrix_by_matrix(shape, rng):
+    a, weights = rng.standard_normal(shape), rng.uniform(1, 2, shape[:-1])
+    lazy, k = da.from_array(a, (*(2,) * (a.ndim - 2), 5, 2)), min(shape[-2:])
+    u, s, vh = result = computed(gramsvd.svd(lazy))
+    assert_allclose(s, np.linalg.svd(a, compute_uv=False), strict=True)
+    assert_allclose(u * s[..., None, :] @ vh, a, atol=1e-14)
+    assert result.info.rank.tolist() == np.full(shape[:-2], k).tolist()
+    expected = np.linalg.svd(a * weights[..., None] ** 0.5, compute_uv=False)
+    assert_allclose(gramsvd.svdvals(lazy, weights=da.from_array(weights, -1)), expected)
+    out = np.empty_like(u)
+    r = gramsvd.qr(lazy, out=out).R
+    assert_allclose(out @ r, a, atol=1e-14)
+    if a.size:
+        a[1, ..., 3, 2] = np.nan
+        with pytest.raises(ValueError, match=r"a\[1(, 0)?\]\[3, 2\] is nan"):
+            gramsvd.svd(da.from_array(a, 2))
+
+
 def test_bad_input_is_named(rng):
     a = rng.standard_normal((1000, 4))
     with pytest.raises(ValueError, match="out has shape"):
@@ -159,7 +178,7 @@ def test_bad_input_is_named(rng):
     with pytest.raises(ValueError, match="full_matrices"):
         gramsvd.svd(da.from_array(a, (30, 4)), full_matrices=True)
     with pytest.raises(ValueError, match="two-dimensional"):
-        gramsvd.svd(da.ones((2, 5, 3)))
+        gramsvd.lstsq(da.ones((2, 5, 3)), np.ones(5))
     a[[777, 990], [2, 0]] = np.inf
     with pytest.raises(ValueError, match=r"a\[777, 2\] is inf"):
         gramsvd.svd(da.from_array(a, (30, 4)))

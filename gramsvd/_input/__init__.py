@@ -10,7 +10,7 @@ from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._input import arguments, beside, output
 from gramsvd._input.arguments import USUAL_NAMES, Names
 from gramsvd._input.containers import is_dask
-from gramsvd._input.matrices import open_matrix
+from gramsvd._input.matrices import for_named_method, open_matrix
 from gramsvd._input.pairing import paired
 from gramsvd._rows.problem import Problem, Shared
 from gramsvd._types import working_type
@@ -48,6 +48,8 @@ def describe(
     matrix = open_matrix(a, names, stacks=not part and job.goal != "lstsq")
     if part == "rank" and (matrix.lazy or lazy_b):
         raise TypeError("a Dask array cannot be used with comm; pass each rank's rows as an array")
+    if job.method != "auto":
+        matrix = for_named_method(matrix, a)
     problem = Problem(job, matrix, working_type(matrix.dtype), threads, progress)
     problem.full_matrices, problem.at_most_k, problem.is_batch = full_matrices, at_most_k, is_batch
     if job.goal == "lstsq":

@@ -1,13 +1,15 @@
 """The arrays that have an entry or a row for each row of the matrix: b and the weights."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from gramsvd import _matrix
 from gramsvd._input import chunks, sparse
 from gramsvd._input import weights as _weights
 from gramsvd._input.arguments import Names
-from gramsvd._input.containers import in_memory, is_dask, is_sparse, labels, recognise
+from gramsvd._input.containers import computed, in_memory, is_dask, is_sparse, labels, recognise
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix, with_known_sizes
 from gramsvd._rows.problem import Problem
@@ -21,14 +23,8 @@ def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
             f"{names.b} is {len(b.shape)}-dimensional; pass a vector or a matrix"
         )
     if problem.a.lazy or type(b) is not np.ndarray:
-        if is_sparse(b) and b.ndim == 2:
-            b = sparse.checked(b, names.b).data
         lazy = _stays_lazy(problem, b)
-        # Only Zarr's arrays can be read by Dask's threads and sent to its processes.
-        stays = isinstance(b, np.ndarray) or (
-            isinstance(b, Stored) and (not problem.a.lazy or b.library == "zarr")
-        )
-        b = lazy if lazy is not None else b if stays else in_memory(b, names.b)
+        b = _at_hand(b, problem.a, names.b) if lazy is None else lazy
     a = problem.a
     if b.shape[0] != a.rows and a.is_counted:
         raise np.linalg.LinAlgError(
@@ -38,12 +34,30 @@ def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
     problem.dtype = working_type(a.dtype, b.dtype)
 
 
+def _at_hand(b: Any, a: Matrix, name: str) -> Any:
+    """b in a form that can be sliced beside a. It is loaded only if there is no other way."""
+    b = computed(b, name)
+    if is_sparse(b) and b.ndim == 2:
+        rows = sparse.checked(b, name).read()
+        if math.prod(b.shape) * b.dtype.itemsize <= _matrix.BLOCK_BYTES:
+            return rows.toarray()
+        # Its slices are dense, a block at a time.
+        return Stored(rows, name, b.shape, b.dtype, library="scipy")
+    # Only these can be read by Dask's threads and sent to its processes.
+    stays = isinstance(b, Stored) and (
+        not a.lazy or b.library in ("zarr", *_matrix.IN_THIS_PROCESS)
+    )
+    return b if stays or isinstance(b, np.ndarray) else in_memory(b, name)
+
+
 def attach_weights(problem: Problem, value: Any, names: Names, deferred: bool) -> None:
     """With `deferred`, a bad weight is reported once the rows before these are counted."""
     weights, problem.weights_name = recognise(value, names.weights), names.weights
-    if is_dask(weights) and weights.shape[1:] == (1,) and not problem.a.stack:
+    is_column = is_dask(weights) and weights.shape[1:] == (1,) and not problem.a.stack
+    if is_column and isinstance(weights._meta, np.ndarray):
         weights = weights[:, 0]
-    if weights.ndim == 1 and (lazy := _stays_lazy(problem, weights)) is not None:
+    may_stay = weights.ndim == 1 and not problem.a.stack
+    if may_stay and (lazy := _stays_lazy(problem, weights)) is not None:
         if problem.a.is_counted:
             _weights.check_shape(lazy.shape, problem.a, names.weights)
         problem.weights = lazy

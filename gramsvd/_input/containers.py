@@ -4,8 +4,9 @@ Those are a NumPy array, a SciPy sparse matrix, a Dask array, or a `Stored` arra
 file. No package is imported to recognise its containers: whoever holds one has imported it.
 """
 
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +51,7 @@ def recognise(value: Any, name: str) -> Any:
         return value
     if not isinstance(value, np.ndarray) and (in_a_file := stored.recognise(value, name)):
         return in_a_file
+    _refuse_other_things(value, name)
     if isinstance(value, list | tuple):
         for row in _masked_items(value):
             unmasked(row, name, "numpy.ma.stack({name}).filled(value)")
@@ -65,12 +67,19 @@ def _masked_items(rows: Any) -> Any:
     return rows if any(issubclass(k, np.ma.MaskedArray) for k in set(map(type, rows))) else ()
 
 
+def computed(array: Any, name: str) -> Any:
+    """A Dask array's value, which may be sparse. Any other array is returned as it is."""
+    if not is_dask(array):
+        return array
+    array = array.compute()
+    return (
+        unmasked(array, name, DASK_FILL) if np.ma.isMaskedArray(array) else recognise(array, name)
+    )
+
+
 def in_memory(value: Any, name: str) -> Array:
     """For what is small beside the matrix: weights, and some right-hand sides."""
-    array = recognise(value, name)
-    if is_dask(array):
-        array = array.compute()
-        array = array if is_sparse(array) else unmasked(array, name, DASK_FILL)
+    array = computed(recognise(value, name), name)
     if is_sparse(array):
         return array.toarray()
     return array[...] if isinstance(array, stored.Stored) else np.asarray(array)
@@ -110,7 +119,45 @@ def _unwrapped(value: Any, name: str) -> Any:
         return variable if in_a_file else variable.data
     elif is_a(value, "torch", "Tensor"):
         return _from_tensor(value, name)
+    elif is_a(value, "sparse", "SparseArray"):
+        return _from_pydata(value, name)
     return value
+
+
+def _from_pydata(array: Any, name: str) -> Any:
+    if array.fill_value != 0:
+        raise ValueError(
+            f"{name} has the fill value {array.fill_value}, so it is not sparse in the sense of "
+            f"holding zeros; pass {name}.todense()"
+        )
+    if array.ndim != 2:
+        return array.todense()
+    from scipy.sparse import coo_array
+
+    entries = array.asformat("coo")
+    values = entries.data.astype(np.float32) if entries.dtype == np.float16 else entries.data
+    return coo_array((values, tuple(entries.coords)), array.shape)
+
+
+def _refuse_other_things(value: Any, name: str) -> None:
+    """What is often passed in place of its array. NumPy would wrap it, or index it without end."""
+    if isinstance(value, str | bytes | os.PathLike):
+        remedy = f'open the file first, as with numpy.load({name}, mmap_mode="r")'
+    elif isinstance(value, Iterator):
+        remedy = f"pass list({name}), or give each batch of rows to Gram.update or partial_fit"
+    elif is_a(value, "scipy.sparse.linalg", "LinearOperator"):
+        remedy = "gramsvd needs the entries, so pass the matrix, or use scipy.sparse.linalg.svds"
+    elif hasattr(type(value), "X") and hasattr(type(value), "obs"):  # AnnData and its relatives
+        remedy = f"pass {name}.X, or one of its layers"
+    elif hasattr(value, "__array__"):
+        return
+    elif isinstance(value, Mapping):
+        remedy = f"pass one of its arrays, as {name}[key]"
+    elif isinstance(value, Set):
+        remedy = "its order is arbitrary, so pass a list"
+    else:
+        return
+    raise TypeError(f"{name} is of type {type(value).__name__}, not an array; {remedy}")
 
 
 def _from_tensor(tensor: Any, name: str) -> Any:

@@ -10,7 +10,9 @@ from gramsvd._input import arguments, beside, chunks, sparse
 from gramsvd._input.arguments import USUAL_NAMES, Names
 from gramsvd._input.containers import DASK_FILL, is_dask, is_sparse, labels, recognise
 from gramsvd._input.entries import unmasked
+from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix
+from gramsvd._optional import is_a
 from gramsvd._rows.problem import Problem
 from gramsvd._types import working_type
 
@@ -25,10 +27,21 @@ def _opened(value: Any, names: Names, stacks: bool) -> Matrix:
     array = recognise(value, names.a)
     if type(array) is np.ndarray and array.ndim == 2:
         return Matrix(array, names.a)
-    _check_dimensions(len(array.shape), names.a, stacks and not is_dask(array))
+    _check_dimensions(len(array.shape), names.a, stacks)
     if is_dask(array):
         return _chunked(chunks.with_known_columns(array), names)
+    if isinstance(array, Stored) and array.ndim == 2 and array.slices_are_sparse():
+        return sparse.StoredSparse(array, names.a)
     return sparse.checked(array, names.a) if is_sparse(array) else Matrix(array, names.a)
+
+
+def for_named_method(matrix: Matrix, value: Any) -> Matrix:
+    """Those read only dense rows, which a table or a file can give even if it is stored sparse."""
+    if isinstance(matrix, sparse.StoredSparse):
+        return Matrix(matrix.data, matrix.name)
+    if matrix.sparse and is_a(value, "pandas", "DataFrame"):
+        return Matrix(matrix.data.toarray(), matrix.name).labelled(matrix.labels)
+    return matrix
 
 
 def _check_dimensions(dimensions: int, name: str, stacks: bool) -> None:

@@ -80,7 +80,7 @@ def _is_safe(out: Any, matrix: Matrix, overwrite_a: bool) -> bool:
     a = matrix.data
     if matrix.lazy:
         return False
-    if matrix.sparse:
+    if matrix.sparse and not isinstance(a, Stored):
         arrays = [getattr(a, name, None) for name in ("data", "indices", "indptr")]
         for array in arrays if isinstance(out, np.ndarray) else ():
             if isinstance(array, np.ndarray) and _gap_if_overlapping(out, array) is not None:

@@ -1,11 +1,16 @@
-"""Checks the indices of a SciPy sparse matrix, which SciPy's own conversions take on trust."""
+"""Sparse matrices in memory or in a file, whose indices SciPy's own conversions take on trust."""
 
 from typing import Any, NoReturn
 
 import numpy as np
 
 from gramsvd._core.passes import Sparse
-from gramsvd._rows.sparse import SparseMatrix
+from gramsvd._input.stored import Stored
+from gramsvd._matrix import EVERYTHING, Matrix
+from gramsvd._rows.sparse import SparseMatrix, first_bad
+
+# Speed and memory only: a block of stored sparse rows is at most this many dense blocks long.
+MOST_DENSE_BLOCKS = 16
 
 
 def _refuse(name: str, fault: str) -> NoReturn:
@@ -47,3 +52,45 @@ def checked(matrix: Any, name: str) -> SparseMatrix:
         lines, length = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
         canonical = _is_canonical(matrix, matrix.data, lines, length, name)
     return SparseMatrix(matrix, name, canonical=canonical)
+
+
+class StoredSparse(Matrix):
+    """An array in a file whose slices are sparse. Whatever needs its columns loads its nonzeros."""
+
+    __slots__ = ("_loaded", "_stretch")
+
+    sparse = True
+
+    def __init__(self, data: Stored, name: str) -> None:
+        super().__init__(data, name)
+        self._loaded: Matrix | None = None
+        self._stretch = 0
+
+    def _by_columns(self) -> bool:
+        """Then any slice of rows reads the whole file."""
+        return getattr(self.data.source, "format", None) == "csc"
+
+    def loaded(self) -> Matrix:
+        if self._loaded is None:
+            self._loaded = checked(self.data.source[0 : self.rows], self.name)
+        return self._loaded
+
+    def transpose(self) -> Matrix:
+        return self.loaded().transpose()
+
+    def read(self, rows: slice = EVERYTHING) -> Any:
+        if self._loaded is not None or self._by_columns():
+            return self.loaded().read(rows)
+        return checked(self.data.source[rows], self.name).read()
+
+    def block_rows(self, extra_columns: int = 0) -> int:
+        """The first rows tell how sparse the others may be."""
+        dense = super().block_rows()
+        if not self._stretch and self.rows > dense:
+            entries = 2 * self.read(slice(0, dense)).nnz + 1  # each has an index too
+            self._stretch = min(max(dense * self.columns // entries, 1), MOST_DENSE_BLOCKS)
+        rows = dense * max(self._stretch, 1)
+        return min(rows, max(dense * self.columns // extra_columns, 1)) if extra_columns else rows
+
+    def _first_bad(self, block: Any) -> tuple[int, int, Any] | None:
+        return first_bad(block)

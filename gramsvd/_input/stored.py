@@ -1,8 +1,9 @@
 """Arrays that stay in their files until they are sliced: h5py, Zarr, netCDF4 and their like."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ import numpy as np
 from gramsvd._input.entries import check_type, unmasked
 from gramsvd._optional import is_a
 from gramsvd._types import Array, DType
+
+
+def _is_sparse(block: Any) -> bool:
+    return is_a(block, "scipy.sparse", "sparray", "spmatrix")
 
 
 @dataclass(slots=True)
@@ -23,16 +28,32 @@ class Stored:
     filename: str | None = None  # the real path of its file or folder, if that is local
     identity: Any = None  # equal for two handles of one array, if the library can tell
     read_only: bool = False
+    convert: Callable[[Array], Array] | None = None  # gives each slice the type `dtype`
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
+    def slices_are_sparse(self) -> bool:
+        """As those of a backed AnnData's `X` may be."""
+        if self.library:
+            return False
+        with suppress(Exception):  # not every reader takes an empty slice
+            return getattr(self.source, "format", None) in ("csr", "csc") or _is_sparse(
+                self.source[0:0]
+            )
+        return False
+
     def __getitem__(self, key: Any) -> Array:
         block = self.source[key]
-        if is_a(block, "scipy.sparse", "sparray", "spmatrix"):
-            return block.toarray()
-        return unmasked(block, self.name, "{name}[...].filled(value)")
+        if _is_sparse(block):
+            block = block.toarray()
+        block = unmasked(block, self.name, "{name}[...].filled(value)")
+        return block if self.convert is None else self.convert(block)
+
+    def cut(self, start: int, stop: int) -> "Stored":
+        """Some of its rows, still unread. For a `library` that is `IN_THIS_PROCESS`."""
+        return replace(self, source=self.source[start:stop], shape=(stop - start, *self.shape[1:]))
 
     def __setitem__(self, key: Any, values: Array) -> None:
         self.source[key] = values

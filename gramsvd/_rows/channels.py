@@ -69,7 +69,8 @@ def _pack(message: Any) -> list[Any]:
     """A short pickle, and then its arrays where they lie."""
     arrays: list[pickle.PickleBuffer] = []
     head = pickle.dumps(message, 5, buffer_callback=arrays.append)
-    return [np.frombuffer(part, np.uint8) for part in (head, *(array.raw() for array in arrays))]
+    parts = [memoryview(head), *(array.raw() for array in arrays)]
+    return [np.frombuffer(part, np.uint8) for part in parts]
 
 
 def _unpack(buffers: list[Any]) -> Any:

@@ -6,8 +6,8 @@ import uuid
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import accumulate
+from functools import partial, reduce
+from itertools import accumulate, pairwise
 from operator import add
 from typing import Any, NamedTuple
 
@@ -19,8 +19,8 @@ from dask.delayed import delayed
 
 from gramsvd._core.job import Job
 from gramsvd._core.passes import Product
-from gramsvd._matrix import BadEntry, Matrix, with_known_sizes
-from gramsvd._optional import require
+from gramsvd._matrix import IN_THIS_PROCESS, BadEntry, Matrix, with_known_sizes
+from gramsvd._optional import is_a, require
 from gramsvd._rows.blocks import BlockRows
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Problem
@@ -45,7 +45,7 @@ class Chunked(Matrix):
         super().__init__(data, name)
         self.open = open_chunk
         self.rows = UNCOUNTED if math.isnan(self.rows) else self.rows
-        self.sparse = scipy.sparse.issparse(data._meta)  # type: ignore[misc]
+        self.sparse = scipy.sparse.issparse(data._meta) or is_a(data._meta, "sparse", "SparseArray")  # type: ignore[misc]
 
     @property
     def is_counted(self) -> bool:
@@ -53,6 +53,10 @@ class Chunked(Matrix):
 
     def counted(self) -> Matrix:
         return Chunked(with_known_sizes(self.data), self.name, self.open).labelled(self.labels)
+
+    def member(self, index: tuple[int, ...]) -> Matrix:
+        name = f"{self.name}{list(index)}"
+        return Chunked(self.data[index], name, partial(_open_as, name, self.open))
 
     def loaded(self) -> Matrix:
         chunks = self.data.rechunk({1: -1}).to_delayed().ravel()
@@ -62,8 +66,8 @@ class Chunked(Matrix):
         if any(block.sparse for block in blocks):
             rows = scipy.sparse.vstack([scipy.sparse.csr_array(b.read()) for b in blocks], "csr")
             return SparseMatrix(rows, self.name, canonical=True).labelled(self.labels)
-        rows = np.concatenate([block.read() for block in blocks])
-        return Matrix(rows, self.name).labelled(self.labels)
+        dense = np.concatenate([block.read() for block in blocks])
+        return Matrix(dense, self.name).labelled(self.labels)
 
     def find_bad_entry(self, start: int = 0, stop: int | None = None) -> BadEntry | None:
         """Of an array whose chunk sizes are known."""
@@ -73,6 +77,12 @@ class Chunked(Matrix):
         found = compute(*(search(self.open, chunk, tops[i], lefts[j]) for (i, j), chunk in chunks))
         first = min(filter(None, found), key=lambda entry: (entry.row, entry.column), default=None)
         return first and replace(first, label=self.label_of(first.column[0]))
+
+
+def _open_as(name: str, open_chunk: Opener, *arguments: Any) -> Problem:
+    problem = open_chunk(*arguments)
+    problem.a.name = name
+    return problem
 
 
 def check_declared(name: str, axis: str, found: int, declared: int) -> None:
@@ -89,10 +99,10 @@ def _find_bad_entry(open_chunk: Opener, chunk: Any, top: int, left: int) -> BadE
     return entry and replace(entry.after(top), column=(left + entry.column[0],))
 
 
-class _Columns(NamedTuple):
+class _Declared(NamedTuple):
     """What the Dask array says of its columns, which each chunk must bear out."""
 
-    count: int
+    columns: int
     labels: Sequence[Any] | None
 
 
@@ -106,13 +116,13 @@ class _Task:
     job: Job
     dtype: DType
     threads: int
-    columns: tuple[_Columns | None, ...]  # of a and b
+    columns: tuple[_Declared | None, ...]  # of a and b
 
     def run(self, a: Any, b: Any, weights: Any, *more: Any) -> Any:
         problem = self.open_chunk(self.job, a, b, weights)
         for chunk, declared in zip((problem.a, problem.b), self.columns, strict=True):
             if chunk and declared:
-                check_declared(chunk.name, "columns", chunk.columns, declared.count)
+                check_declared(chunk.name, "columns", chunk.columns, declared.columns)
                 chunk.labels = declared.labels
         problem.dtype, problem.threads, problem.costly = self.dtype, self.threads, True
         return self.function(problem, *self.arguments, *more)
@@ -142,6 +152,20 @@ def _open_product(job: Job, a: Array, b: None, weights: Array | None) -> Problem
     return Problem(job, Matrix(a), a.dtype, weights=weights)
 
 
+def _sliced(array: Any, counts: tuple[int, ...]) -> Any:
+    """In chunks that are views of it, since `from_array` would copy it, even from a memory map."""
+    name, rest, graph = f"gramsvd-rows-{uuid.uuid4().hex}", array.shape[1:], {}
+    for i, (start, stop) in enumerate(pairwise([0, *accumulate(counts)])):
+        rows = (
+            np.asarray(array[start:stop])
+            if isinstance(array, np.ndarray)
+            else array.cut(start, stop)
+        )
+        graph[(name, i, *(0,) * len(rest))] = rows
+    chunks = counts, *((size,) for size in rest)
+    return da.Array(graph, name, chunks, meta=np.empty(0, array.dtype))
+
+
 def _with_row_counts(array: Any, counts: tuple[int, ...]) -> Any:
     return da.Array(array.dask, array.name, (counts, *array.chunks[1:]), meta=array._meta)
 
@@ -162,13 +186,18 @@ class DaskRows:
             chunks = (a.chunks[0], *array.shape[1:])
             return da.from_array(array, chunks, name=False, meta=np.empty(0, array.dtype))
 
-        return a, beside(problem.b and problem.b.data), beside(problem.weights)
+        b = problem.b and problem.b.data
+        if isinstance(b, np.ndarray) or getattr(b, "library", "") in IN_THIS_PROCESS:
+            b = _sliced(b, a.chunks[0])
+        return a, beside(b), beside(problem.weights)
 
     def _task(self, function: Callable[..., Any], *arguments: Any) -> Any:
         problem = self.problem
         assert isinstance(problem.a, Chunked)
         threads = problem.threads or 1  # Dask already runs a task on every core
-        columns = tuple(x and _Columns(x.columns, x.labels) for x in (problem.a, problem.b))
+        columns = tuple(
+            _Declared(x.columns, x.labels) if x else None for x in (problem.a, problem.b)
+        )
         task = _Task(
             function, arguments, problem.a.open, problem.job, problem.dtype, threads, columns
         )
@@ -223,34 +252,37 @@ class DaskRows:
         return DaskRows(replace(problem, a=rows, b=None, weights=weights), self.counted)
 
     def result(self) -> Any:
-        tall, out = self.problem.a.data, self.problem.out
-        if out is None:
-            return tall
-        # Any task may read the storage of out, so none of it is written until all have run.
-        with staging(out, self.problem.dtype) as staged:
-            if tall.size:
-                _store(tall, staged.data)
-        return out.data
+        return delivered(self.problem.a.data, self.problem.out)
 
 
-def _write_chunk(block: Array, path: str, first_row: int) -> None:
-    with open(path, "r+b") as file:
-        file.seek(first_row * block.shape[1] * block.itemsize)
-        file.write(np.ascontiguousarray(block).data)
+def delivered(tall: Any, out: Matrix | None) -> Any:
+    """A lazy U or Q, in chunks of whole rows; or `out`, once it holds that."""
+    if out is None:
+        return tall
+    # Any task may read the storage of out, so none of it is written until all have run.
+    with staging(out, tall.dtype) as staged:
+        if tall.size:
+            _store(tall, staged)
+    return out.data
 
 
-def _store(tall: Any, staged: Any) -> None:
+def _write_chunk(block: Array, target: Matrix, first_row: int) -> None:
+    block = block.reshape(block.shape[-2:])
+    target.write(slice(first_row, first_row + len(block)), block)
+
+
+def _store(tall: Any, staged: Matrix) -> None:
     """In one run of the graph, which so computes what the chunks share only once."""
-    chunks, firsts = tall.to_delayed().ravel(), [0, *accumulate(tall.chunks[0][:-1])]
+    chunks, firsts = tall.to_delayed()[..., 0], [0, *accumulate(tall.chunks[-2])]
+    places = [(staged.member(at[:-1]), firsts[at[-1]]) for at in np.ndindex(chunks.shape)]
     client = getattr(get_scheduler(), "__self__", None)
     distributed = sys.modules.get("distributed")
     if not (distributed and isinstance(client, distributed.Client)):
-        write, path = delayed(_write_chunk), str(staged.filename)
-        compute(*(write(chunk, path, first) for chunk, first in zip(chunks, firsts, strict=True)))
+        write = delayed(_write_chunk)
+        compute(*(write(chunk, *place) for chunk, place in zip(chunks.flat, places, strict=True)))
         return
     # Workers may be on other machines, so the chunks come here, and are dropped as they do.
-    waiting = dict(zip(client.compute(list(chunks)), firsts, strict=True))
+    waiting = dict(zip(client.compute(list(chunks.flat)), places, strict=True))
     for future in distributed.as_completed(list(waiting)):
-        block, first = future.result(), waiting.pop(future)
-        staged[first : first + len(block)] = block
+        _write_chunk(future.result(), *waiting.pop(future))
         future.release()

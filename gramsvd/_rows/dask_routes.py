@@ -14,8 +14,8 @@ from gramsvd._core.job import Job
 from gramsvd._core.plan import fix_signs
 from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._matrix import BadEntry, Matrix
-from gramsvd._rows import local, wide
-from gramsvd._rows.dask import Chunked, DaskRows, Opener, check_declared
+from gramsvd._rows import local, stack, wide
+from gramsvd._rows.dask import Chunked, DaskRows, Opener, check_declared, delivered
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem, nonzero_rows
 from gramsvd._rows.serve import serve
@@ -33,6 +33,8 @@ def solve_by_rows(problem: Problem) -> Answer:
 
 def solve(problem: Problem) -> Answer:
     a, goal = problem.a, problem.job.goal
+    if a.stack:
+        return _solve_stack(problem)
     if wide.goes_by_rows(problem) or not a.rows:
         return solve_by_rows(problem)
     # R and the shortest solution need the matrix in memory, and sparse columns stay sparse there.
@@ -45,6 +47,23 @@ def solve(problem: Problem) -> Answer:
     if problem.job.tall and problem.out is None:
         answer.tall = da.from_array(answer.tall, (a.data.chunks[0], -1), name=False)
     return answer
+
+
+def _solve_stack(problem: Problem) -> Answer:
+    a = problem.a
+    answers = [solve(stack.member(problem, index)) for index in np.ndindex(a.stack)]
+    found = stack.gathered(problem, (answer.found for answer in answers))
+    if not problem.job.tall:
+        return Answer(problem, found)
+    shape = (*a.stack, a.rows, problem.tall_columns())
+    if not all(shape):
+        return Answer(
+            problem, found, delivered(da.zeros(shape, dtype=problem.dtype, chunks=-1), problem.out)
+        )
+    factors = [answer.tall for answer in answers]
+    for size in reversed(a.stack):
+        factors = [da.stack(factors[at : at + size]) for at in range(0, len(factors), size)]
+    return Answer(problem, found, delivered(factors[0], problem.out))
 
 
 def _open_columns(

@@ -13,12 +13,11 @@ from gramsvd._types import Array
 
 
 def can_serve(problem: Problem) -> bool:
-    a, b, out = problem.a, problem.b, problem.out
+    job, a, b, out = problem.job, problem.a, problem.b, problem.out
     if a.in_blocks or (b is not None and b.in_blocks) or (a.stack and a.sparse):
         return False
-    weightless = problem.weights is not None and problem.weighted_rows() < a.rows
-    if weightless and problem.job.goal == "svd" and problem.job.tall:
-        return False  # such rows may need a product of their own; see `Planner`
+    if problem.weights is not None and job.goal == "svd" and job.tall and not problem.weights.all():
+        return False  # rows of weight 0 may need a product of their own; see `Planner`
     if a.stack and problem.weights is not None:
         counts = np.count_nonzero(problem.weights, axis=-1)
         if np.any(counts != problem.weighted_rows()):

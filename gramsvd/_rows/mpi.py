@@ -120,7 +120,7 @@ class _Rank:
             ("the columns of b", own.b and own.b.data.shape[1:]),
             ("the dtype of b", own.b and own.b.dtype.name),
         )
-        labels = as_text(own.a.labels), as_text(own.b and own.b.labels)
+        labels = as_text(own.a.labels), as_text(own.b.labels if own.b else None)
         out_columns = frozenset([own.out.columns] if own.out else [])
         return _Message(self.rank, content, terms, labels, out_columns)
 

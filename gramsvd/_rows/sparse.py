@@ -23,6 +23,16 @@ def densified(block: Any) -> Array:
     return block if isinstance(block, np.ndarray) else block.toarray()
 
 
+def first_bad(block: Any) -> tuple[int, int, Any] | None:
+    """The row, column and value of the first entry that is not finite."""
+    finite = np.isfinite(block.data[: block.nnz])
+    if finite.all():
+        return None
+    at = finite.argmin()
+    row = int(block.indptr.searchsorted(at, "right")) - 1
+    return row, int(block.indices[at]), block.data[at]
+
+
 class SparseMatrix(Matrix):
     """`data` has any format, with its indices in range. It becomes CSR when it is first read."""
 
@@ -85,9 +95,4 @@ class SparseMatrix(Matrix):
                 return
 
     def _first_bad(self, block: Any) -> tuple[int, int, Any] | None:
-        finite = np.isfinite(block.data[: block.nnz])
-        if finite.all():
-            return None
-        at = finite.argmin()
-        row = int(block.indptr.searchsorted(at, "right")) - 1
-        return row, int(block.indices[at]), block.data[at]
+        return first_bad(block)

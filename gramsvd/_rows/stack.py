@@ -1,11 +1,12 @@
 """A stack that the core cannot take at one go, matrix by matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from gramsvd._core.job import Found
+from gramsvd._matrix import Matrix
 from gramsvd._results import stack_infos
 from gramsvd._rows.problem import Answer, Problem
 from gramsvd._types import real_type
@@ -27,29 +28,33 @@ def _small_results(problem: Problem, k: int) -> dict[str, np.ndarray]:
     }
 
 
-def solve(problem: Problem, solve_one: Callable[[Problem], Answer]) -> Answer:
-    job, shape, k = problem.job, problem.a.stack, problem.tall_columns()
-    tall = problem.destination(k) if job.tall else None
+def member(problem: Problem, index: tuple[int, ...], out: Matrix | None = None) -> Problem:
+    weights = problem.weights
+    return replace(
+        problem,
+        a=problem.a.member(index),
+        weights=weights if weights is None or weights.ndim == 1 else weights[index],
+        out=out and out.member(index),
+        overwrite=False,
+    )
 
-    def member(index: tuple[int, ...]) -> Problem:
-        weights = problem.weights
-        return replace(
-            problem,
-            a=problem.a.member(index),
-            weights=weights if weights is None or weights.ndim == 1 else weights[index],
-            out=tall and tall.member(index),
-            overwrite=False,
-        )
 
-    if problem.out is not None or problem.overwrite:
-        # A bad matrix late in the stack must be found before an early one is overwritten.
-        for index in np.ndindex(shape):
-            solve_one(replace(member(index), job=replace(job, tall=False), out=None))
-    small, infos = _small_results(problem, k), []
-    for index in np.ndindex(shape):
-        found = solve_one(member(index)).found
+def gathered(problem: Problem, each: Iterable[Found]) -> Found:
+    """From what was found for each matrix, in C order."""
+    shape, small, infos = problem.a.stack, _small_results(problem, problem.tall_columns()), []
+    for index, found in zip(np.ndindex(shape), each, strict=True):
         infos.append(found.info)
         for name, array in small.items():
             array[index] = getattr(found, name)
-    found = replace(Found(stack_infos(infos, shape)), **small)  # type: ignore[arg-type]
-    return Answer(problem, found, tall and tall.data)
+    return replace(Found(stack_infos(infos, shape)), **small)  # type: ignore[arg-type]
+
+
+def solve(problem: Problem, solve_one: Callable[[Problem], Answer]) -> Answer:
+    job, shape = problem.job, problem.a.stack
+    tall = problem.destination(problem.tall_columns()) if job.tall else None
+    if problem.out is not None or problem.overwrite:
+        # A bad matrix late in the stack must be found before an early one is overwritten.
+        for index in np.ndindex(shape):
+            solve_one(replace(member(problem, index), job=replace(job, tall=False)))
+    each = (solve_one(member(problem, index, tall)).found for index in np.ndindex(shape))
+    return Answer(problem, gathered(problem, each), tall and tall.data)

@@ -70,7 +70,7 @@ class Incremental(BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         self._settle()
-        vars(self).pop("_seen", None)
+        self.__dict__.pop("_seen", None)
         return self
 
     def _results(self, seen: History, settings: Any) -> dict[str, Any]:

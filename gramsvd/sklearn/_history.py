@@ -41,6 +41,8 @@ class History:
         """Solves a problem whose job asks for `rest`, and remembers its rows."""
         if cls().keeps_rows(problem.job, problem.a):
             seen = cls(batches=(_own_copy(problem),))
+            if problem.a.labels is not None:  # the copy has none to name a bad entry by
+                _check_finite(seen.batches[0], problem)
             return seen, seen.factor(problem.job)
         found = _rows.solve_by_rows(problem).found
         return cls.of(found.summary), found
@@ -59,7 +61,7 @@ class History:
     def plus(self, problem: Problem) -> "History":
         if self.keeps_rows(problem.job, problem.a):
             batch = _own_copy(problem)
-            open_matrix(batch[0], NAMES).check_finite()
+            _check_finite(batch, problem)
             return History(batches=(*self.batches, batch))
         total = self.summaries
         if self.batches:
@@ -129,6 +131,10 @@ def _own_copy(problem: Problem) -> Batch:
         y = problem.b.read().astype(problem.dtype)
     weights = None if problem.weights is None else np.array(problem.weights)
     return problem.a.loaded().read().astype(problem.dtype, copy=True), y, weights
+
+
+def _check_finite(batch: Batch, problem: Problem) -> None:
+    open_matrix(batch[0], NAMES).labelled(problem.a.labels).check_finite()
 
 
 def _arrays(summary: Summary) -> dict[str, Array]:

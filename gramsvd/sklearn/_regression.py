@@ -1,5 +1,6 @@
 """Ordinary and weighted least squares."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from gramsvd._core.job import Found, Job
 from gramsvd._core.passes import Product, plain_product
 from gramsvd._input import describe, paired
 from gramsvd._input.containers import in_memory, is_dask, recognise
+from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_if_doubtful
 from gramsvd._rows.problem import Problem
@@ -42,7 +44,11 @@ def _attributes(found: Found, targets: tuple[int, ...]) -> dict[str, Any]:
 
 
 def _narrowed(y: Any) -> Any:
-    """For a float32 X, whose rank must be judged at its own roundoff."""
+    """For a float32 X, whose rank must be judged at its own roundoff. A file stays a file."""
+    if isinstance(y, np.memmap):
+        y = Stored(np.asarray(y), NAMES.b, y.shape, y.dtype, library="numpy")
+    if isinstance(y, Stored):
+        return replace(y, dtype=np.dtype(np.float32), convert=_narrowed)
     try:
         with np.errstate(over="raise"):
             return y.astype(np.float32)
@@ -173,7 +179,7 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
         y, dtype = recognise(y, NAMES.b), working_type(samples.dtype)
         check_real(y.dtype, NAMES.b)
         if working_type(dtype, y.dtype) != dtype:
-            y = _narrowed(y if is_dask(y) else in_memory(y, NAMES.b))
+            y = _narrowed(y)
         job = Job("lstsq", center=self.fit_intercept, rest=True, residuals=False)
         part = "" if (before or History()).keeps_rows(job, samples) else "batch"
         weights = row_weights(sample_weight, samples)

@@ -16,6 +16,18 @@ import xarray as xr
 import zarr
 
 
+class Backed:
+    """Stands for the sparse `X` of an AnnData file: a shape, a type and sparse slices."""
+
+    def __init__(self, rows):
+        self._rows, self.shape, self.dtype, self.longest = rows, rows.shape, rows.dtype, 0
+
+    def __getitem__(self, key):
+        block = self._rows[key].copy()
+        self.longest = max(self.longest, block.shape[0])
+        return block
+
+
 class Containers(ExitStack):
     """Each method of `KINDS` puts a vector or a matrix into one container."""
 
@@ -44,6 +56,15 @@ class Containers(ExitStack):
     def nullable(self, a):
         return self.pandas(a).astype("Float64")
 
+    def pandas_sparse(self, a):
+        return self.pandas(a).astype(pd.SparseDtype(a.dtype, 0))
+
+    def pydata(self, a):
+        return pytest.importorskip("sparse").COO.from_numpy(a)
+
+    def backed(self, a):
+        return Backed(scipy.sparse.csr_array(a)) if a.ndim == 2 else a
+
     def polars(self, a):
         return pl.DataFrame(a, orient="row") if a.ndim == 2 else pl.Series(a)
 
@@ -61,7 +82,7 @@ class Containers(ExitStack):
         return pytest.importorskip("torch").tensor(a, requires_grad=True)
 
     def dask(self, a):
-        return da.from_array(a, tuple(-(-size // 2) for size in a.shape))
+        return da.from_array(a, tuple(-(-size // 2) or -1 for size in a.shape))
 
     def dask_csr(self, a):
         chunked = self.dask(a)
