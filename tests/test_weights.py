@@ -314,3 +314,13 @@ def test_weights_may_be_one_column(source, containers, rng):
     assert_allclose(
         gramsvd.svdvals([a, a], weights=[weights, 4 * weights]), [expected, 2 * expected]
     )
+
+
+@pytest.mark.parametrize("shape", [(8, 20), (20, 3)])
+def test_a_scale_never_underflows_to_zero(shape):
+    a, weights = np.zeros(shape), np.arange(shape[0]) != 1
+    a[[0, 1]] = 5e-324
+    result = gramsvd.svd(a, center=True, scale=True, weights=weights)
+    assert result.scale.tolist() == [5e-324] * shape[1]
+    assert np.isfinite(result.U).all()
+    assert_allclose(result.S[0] ** 2, weights.sum() * shape[1])

@@ -99,7 +99,8 @@ gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *
 
 void gs_write_moments(const gs_hermitian *h, gs_results *results) {
     if (results->mean) gs_summary_means(h->summary, results->mean);
-    for (int j = 0; results->scale && j < h->n; j++) results->scale[j] = h->scale[j];
+    for (int j = 0; results->scale && j < h->n; j++)
+        results->scale[j] = fmax(h->scale[j], DBL_TRUE_MIN); /* it is a divisor */
 }
 
 gs_status gs_write_values(gs_type type, int rank, const double *values, int exponent,

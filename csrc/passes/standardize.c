@@ -1,4 +1,5 @@
 /* Centring, scaling and weighting for a wide matrix, whose transpose the other passes read. */
+#include <float.h>
 #include <string.h>
 
 #include "passes/panel.h"
@@ -72,7 +73,7 @@ static gs_status standardize(const pass *self, int64_t j, feature x) {
     double factor = ldexp(1, exponent);
     if (self->scale) {
         const double spread = sqrt(weighted_sum(self, x, 0, 1, true) - mean_square);
-        self->scale[j] = spread > 0 ? ldexp(spread, exponent) : 1;
+        self->scale[j] = spread > 0 ? fmax(ldexp(spread, exponent), DBL_TRUE_MIN) : 1;
         factor = spread > 0 ? 1 / spread : 1;
     }
     for (int e = 0; e < x.count; e++) {
