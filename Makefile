@@ -14,7 +14,7 @@ C_FILES := $(shell find csrc tests/c bench -name '*.[ch]')
 pytest = OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(1)/bin/pytest --quiet \
 	$(or $(TESTS),$(2),--numprocesses auto --maxprocesses 4)
 
-.PHONY: demo test scaling lint sanitize emulate install-check docs clean
+.PHONY: demo test scaling eigensolver lint sanitize emulate install-check docs clean
 .PHONY: cross test-clang test-wine test-wine-python test-openmpi test-mkl test-newest lint-workflows
 
 demo: .venv/with-bench
@@ -32,6 +32,10 @@ scaling: build/scaling
 build/scaling: .venv/with-bench bench/scaling/model.c
 	rm -rf $@
 	$(PIP) --no-deps --target $@ -Csetup-args=-Dscaling_model=true -Csetup-args=-Dc_args=-g1 .
+
+eigensolver: build/native .venv/with-bench
+	$(MESON) compile -C $< --ninja-args=--quiet eigensolver
+	$(BIN)/python bench/scaling/eigensolver.py $</csrc/libeigensolver.so
 
 lint: .venv/with-test .venv/tools
 	$(BIN)/ruff check
@@ -145,7 +149,7 @@ OPTIONS_avx512 := -Demulate_avx512=true $(ROLLED)
 OPTIONS_clang := --native-file $(CURDIR)/tests/c/clang.ini
 OPTIONS_macos := --cross-file $(CURDIR)/tests/c/macos.ini
 OPTIONS_windows := --cross-file $(CURDIR)/tests/c/windows.ini
-C_BUILDS := $(addprefix build/,address thread aarch64 avx512 clang macos windows)
+C_BUILDS := $(addprefix build/,native address thread aarch64 avx512 clang macos windows)
 
 build/macos build/windows: .venv/cross
 

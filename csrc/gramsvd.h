@@ -64,11 +64,6 @@ typedef struct {
     bool wide_starts, wide_indices; /* 64 bits, and not 32 */
 } gs_matrix;
 
-typedef enum { GS_CANONICAL, GS_DISORDERED, GS_BROKEN } gs_form;
-/* The passes take only sparse rows whose indices are in range and ascend. `stored` is the length of
-   the arrays. */
-gs_form gs_sparse_form(const gs_matrix *a, int64_t stored);
-
 /* The working type: float32, float64, complex64 or complex128. */
 typedef struct {
     bool single;
@@ -85,7 +80,7 @@ typedef struct {
     int threads; /* 0: the default */
     bool (*interrupted)(void);
     double next_poll;
-    int seat;     /* of the thread that this is for, if it is inside a task */
+    struct gs_worker *worker; /* inside a task, the one that runs it */
     double madds; /* the call's work so far, which decides how many threads are worth waking */
 } gs_context;
 
@@ -111,6 +106,9 @@ int gs_get_num_threads(void);
 void gs_set_num_threads(int threads);
 /* Whether the environment or gs_set_num_threads chose the default, and not the core count. */
 bool gs_threads_are_configured(void);
+
+/* memcpy on the context's threads, if there is one. */
+void gs_copy_bytes(gs_context *context, void *to, const void *from, size_t bytes);
 
 /* ---- Summaries ---- */
 
@@ -190,6 +188,11 @@ gs_product *gs_projection(const gs_matrix *vh, gs_type type, const double *s, co
                           const double *scale);
 
 /* ---- The passes ---- */
+
+typedef enum { GS_CANONICAL, GS_DISORDERED, GS_BROKEN } gs_form;
+/* The passes take only sparse rows whose indices are in range and ascend. `stored` is the length of
+   the arrays. The context may be NULL. */
+gs_form gs_sparse_form(gs_context *context, const gs_matrix *a, int64_t stored);
 
 /* What a pass reads: a, with b (which may have no columns) beside it. */
 typedef struct {

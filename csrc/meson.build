@@ -138,3 +138,15 @@ core_static = static_library(
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )
+
+if get_option('core_only')
+  shared_library(
+    'eigensolver',
+    '../bench/scaling/eigensolver.c',
+    c_args: core_args,
+    include_directories: core_include,
+    link_with: core_static,
+    dependencies: core_dependencies,
+    build_by_default: false,
+  )
+endif

@@ -94,9 +94,7 @@ double gs_paper_rank_tolerance(const gs_summary *summary) {
 double gs_safe_direction(double tolerance) { return 128 * tolerance; }
 
 /* Dropping moves the column by z_norm times the tolerance, and the contract allows 14 times. */
-bool gs_may_drop_column(int n, double z_norm, double z_largest) {
-    return z_largest <= 1 || z_norm <= 8 * allowance(n);
-}
+bool gs_may_drop_column(int n, double z_norm) { return z_norm <= 8 * allowance(n); }
 
 double gs_dependence_noise(gs_condition condition) {
     return 16 * DOUBLE_DOUBLE_NOISE * condition.inverse;

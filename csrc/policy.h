@@ -76,8 +76,8 @@ double gs_paper_rank_tolerance(const gs_summary *summary);
 /* Above this smallest direction, a Cholesky factorisation need not reveal the rank. */
 double gs_safe_direction(double tolerance);
 /* Whether a column can be dropped, when the small direction z that it completes has this norm
-   and this largest entry, both relative to the column's own entry. */
-bool gs_may_drop_column(int n, double z_norm, double z_largest);
+   relative to the column's own entry. */
+bool gs_may_drop_column(int n, double z_norm);
 /* What rounding can leave of a dependent column in the root, relative to its norm. */
 double gs_dependence_noise(gs_condition condition);
 /* Likewise for an entry of W that should be zero, relative to its column of W. */
@@ -161,10 +161,10 @@ double gs_tiny_bound(gs_type type, bool centered, double cond);
 
 /* ---- The leading triplets ---- */
 
-/* From this width on, the rank is first tried without pivoting, down to directions of the given
-   size. Lanczos's method then also beats the full reduction, for a subspace of up to one part in so
-   many. */
-enum { ITERATED_COLUMNS = 512, ITERATED_SHARE = 10 };
+/* From the first width on, the rank is first tried without pivoting, down to directions of the
+   given size. From the second, Lanczos's method beats the full reduction, for a subspace of up to
+   one part in so many. */
+enum { UNPIVOTED_COLUMNS = 192, ITERATED_COLUMNS = 512, ITERATED_SHARE = 10 };
 static const double LEAST_QUICK_DIRECTION = 1e-3;
 
 /* The size of the subspace for k triplets, or 0 if the whole spectrum is the better way. */

@@ -95,6 +95,16 @@ class Matrix:
         """Whether `rows` is known. For a Dask array it may not be."""
         return True
 
+    @property
+    def is_copied(self) -> bool:
+        """Whether `read` has a library copy the rows out of a file."""
+        return self.in_blocks and hasattr(self.data, "slices_are_new")
+
+    @property
+    def copies_are_new(self) -> bool:
+        """Whether such a copy is known to outlast the next."""
+        return self.data.slices_are_new
+
     def counted(self) -> "Matrix":
         """The same matrix with its rows counted, which may cost a pass."""
         return self

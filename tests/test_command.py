@@ -15,10 +15,12 @@ import pytest
 import scipy.io
 import scipy.sparse
 from checks import ROOT, run_python
+from threadpoolctl import threadpool_info
 
 import gramsvd
 from gramsvd import testing
 from gramsvd._command import main
+from gramsvd._core import runtime
 from gramsvd.bench import checks, command, datasets, figures, files, matrices, memory, speed, timing
 from gramsvd.bench.session import Session
 
@@ -105,6 +107,22 @@ def test_apps():
     rows = bench("apps")["rows"]
     assert [row["work"].split(",")[0] for row in rows] == ["PCA.fit", "PCA.fit", "lstsq"] * 2
     assert max(row["errors"]["gramsvd"] for row in rows[:3]) <= 2
+
+
+def test_cores_runs_every_count_under_its_own_limit(monkeypatch, capsys):
+    limits = set()
+
+    def noting(a):
+        blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        limits.add((runtime.default_threads(), max(pool["num_threads"] for pool in blas)))
+        return svd(a)
+
+    svd = gramsvd.svd
+    monkeypatch.setattr(gramsvd, "svd", noting)
+    rows = bench("cores", "--threads", "3", "--only", "x 32", "--only", "PCA")["rows"]
+    assert [row["threads"] for row in rows] == [1, 2, 3, 1, 2, 3]
+    assert limits >= {(1, 1), (2, 2)}
+    assert "scikit-learn" in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 #include "dense/product.h"
 
-enum { BLOCK = 96 };
+enum { BLOCK = 48 };
 
 /* Factors the block at the top of `panel`. That becomes the factor, and `inverse` its inverse. */
 static bool factor_block(const gs_workspace *work, const gs_small *panel, double least,
@@ -48,5 +48,6 @@ gs_status gs_factor_definite(gs_workspace *work, const gs_small *s, double least
                              (gs_how){.adjoint_b = true, .overwrite = true}));
     }
     gs_small_free(work, &spare);
+    gs_small_free(work, &inverse);
     return GS_OK;
 }

@@ -1,22 +1,23 @@
 #include "dense/matvec.h"
 
 /* Speed only. With fewer rows or entries to a band, adding up the bands would begin to show. */
-enum { BAND_ROWS = 32, BAND_ENTRIES = 5000, MOST_BANDS = 64 };
+enum { TRIANGLE_BAND_ROWS = 32, BAND_ROWS = 6, BAND_ENTRIES = 5000, MOST_BANDS = 64 };
 /* Each entry is read once, mostly from a distant cache. */
 enum { ENTRY_MADDS = 6 };
 
-static int count_bands(int rows, double entries) {
-    const int most = (int)fmin(fmin(rows / BAND_ROWS, entries / BAND_ENTRIES), MOST_BANDS);
+static int count_bands(int rows, int band_rows, double entries) {
+    const int most = (int)fmin(fmin(rows / band_rows, entries / BAND_ENTRIES), MOST_BANDS);
     return most < 2 ? 1 : most < 8 ? most / 2 * 2 : most / 4 * 4;
 }
 
 gs_small gs_new_band_sums(gs_workspace *work, int rows, int cols, int parts) {
-    return gs_small_new(work, count_bands(rows, (double)rows * cols * parts * parts), cols, parts,
-                        GS_PLAIN);
+    return gs_small_new(work, count_bands(rows, BAND_ROWS, (double)rows * cols * parts * parts),
+                        cols, parts, GS_PLAIN);
 }
 
 static gs_bands cut(gs_bands self, double entries) {
-    self.count = count_bands(self.a->rows, entries);
+    self.count =
+        count_bands(self.a->rows, self.triangular ? TRIANGLE_BAND_ROWS : BAND_ROWS, entries);
     self.madds = ENTRY_MADDS * entries;
     self.adding_madds = (double)ENTRY_MADDS * (self.count - 1) * self.a->cols * self.a->parts;
     return self;
@@ -95,6 +96,6 @@ gs_status gs_hermitian_times(gs_workspace *work, const gs_small *s, const gs_sma
 
 gs_status gs_project(gs_workspace *work, const gs_small *a, const int *extent, const gs_small *v,
                      const gs_small *sums) {
-    return multiply(
-        cut((gs_bands){work, a, v, sums, .extent = extent}, (double)a->rows * a->cols * a->parts));
+    return multiply(cut((gs_bands){work, a, v, sums, .extent = extent},
+                        (double)a->rows * a->cols * a->parts / (extent ? 2 : 1)));
 }

@@ -27,14 +27,38 @@ gs_scalar gs_make_reflector(const gs_workspace *work, const gs_small *a, int i, 
     return gs_complex(-re * norm, -im * norm);
 }
 
-static void reflect_rows(const gs_workspace *work, const gs_small *z, const gs_small *v) {
-    for (int i = 0; i < z->rows; i++) {
+typedef struct {
+    const gs_workspace *work;
+    const gs_small *z, *v;
+} operands;
+
+static void reflect_some_rows(void *job, int first, int end) {
+    const gs_workspace *work = ((const operands *)job)->work;
+    const gs_small *z = ((const operands *)job)->z, *v = ((const operands *)job)->v;
+    for (int i = first; i < end; i++) {
         const gs_scalar c = gs_inner(work, v, 0, z, i);
         const gs_weights share = {(double[]){c.re.hi, c.im.hi}, .plane = 1, .conjugate = true};
         if (z->parts == 1)
             work->context->kernels->axpy(v->cols, -c.re.hi, v->hi, z->hi + i * z->ld);
         else
             gs_add_rows(work, z, i, -1, share, v);
+    }
+}
+
+static void reflect_rows(const gs_workspace *work, const gs_small *z, const gs_small *v) {
+    gs_for(work->context, z->rows, 1, 5.0 * z->rows * v->cols * v->parts * v->parts,
+           reflect_some_rows, &(operands){work, z, v});
+}
+
+/* Some columns of z, the inverse of v's lower triangle with a unit diagonal. */
+static void invert_triangle(void *job, int first, int end) {
+    const operands *self = job;
+    const gs_small z = gs_block(self->z, first, first, self->z->rows - first, end - first);
+    const gs_small v = gs_block(self->v, first, first, z.rows, z.rows);
+    for (int i = 0; i < z.rows; i++) {
+        const gs_small earlier = gs_block(&z, 0, 0, i, i < z.cols ? i : z.cols);
+        gs_add_rows(self->work, &z, i, -1, gs_row_weights(&v, i), &earlier);
+        if (i < z.cols) z.hi[i * z.ld + i] = 1;
     }
 }
 
@@ -49,17 +73,14 @@ static gs_status apply_block(gs_workspace *work, const gs_small *z, const gs_sma
     const gs_small mixed = gs_small_new(work, z->rows, count, parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
     GS_TRY(gs_product_of(work, &overlap, v, v, (gs_how){.adjoint_b = true, .lower = true}));
-    for (int i = 0; i < count; i++) {
-        const gs_small earlier = gs_small_rows(&t, 0, i);
-        gs_add_rows(work, &t, i, -1, gs_row_weights(&overlap, i), &earlier);
-        t.hi[i * t.ld + i] = 1;
-    }
+    gs_for(work->context, count, 2 * GS_PAD, (double)count * count * count * parts * parts,
+           invert_triangle, &(operands){work, &t, &overlap});
     const gs_small left = gs_block(z, 0, 0, z->rows, v->cols);
     GS_TRY(gs_product_of(work, &shares, &left, v, (gs_how){.adjoint_b = true}));
     GS_TRY(gs_product_of(work, &mixed, &shares, &t, (gs_how){.adjoint_b = !backwards}));
     GS_TRY(gs_product_of(work, &left, &mixed, v, (gs_how){.subtract = true}));
-    gs_small_free(work, &shares);
-    gs_small_free(work, &mixed);
+    const gs_small *used[] = {&overlap, &t, &shares, &mixed};
+    for (int i = 0; i < 4; i++) gs_small_free(work, used[i]);
     return GS_OK;
 }
 

@@ -8,8 +8,6 @@
 #include "dense/secular.h"
 
 enum { LEAF = 32, MAX_STEPS_PER_VALUE = 30 /* about two are needed */ };
-/* A larger piece in one task would keep Ctrl-C waiting. */
-enum { MOST_ALONE = 1024 };
 
 /* Beside entries of about 1. Anything larger keeps the secular equation clear of overflow. */
 static const double NEGLIGIBLE = 0x1p-200;
@@ -228,7 +226,7 @@ static gs_status conquer_level(solver *self, int level) {
     /* Of one merge, about this share is left to a single thread. */
     const double n = self->chosen[0]->n, unshared = fmin(1, 20 / n);
     const int threads = gs_threads_for(self->work->context, madds);
-    if (threads > 1 && n <= MOST_ALONE &&
+    if (threads > 1 &&
         (double)((count + threads - 1) / threads) < count * (unshared + 1.0 / threads))
         return gs_run_tasks(self->work->context, count, madds, 0, conquer_alone, self);
     for (int i = 0; i < count; i++) GS_TRY(conquer(self, self->work, self->chosen[i]));

@@ -23,24 +23,38 @@ static void make_preconditioner(const gs_workspace *work, const gs_root *sample,
     }
 }
 
-/* Solves y^T x = I by back substitution. */
-static gs_status invert(gs_workspace *work, const gs_root *sample) {
-    const gs_small *x = &sample->x, *y = &sample->y;
-    gs_clear(work, x);
-    for (int k = x->rows - 1; k >= 0; k--) {
-        const int later = x->rows - k - 1;
-        const dd diagonal = gs_at(y, k, k).re;
-        if (diagonal.hi == 0) return GS_NEEDS_PRECISION;
-        const int first = k / GS_PAD * GS_PAD;
-        const gs_small right = gs_block(x, 0, first, x->rows, x->cols - first);
-        const gs_small x_rest = gs_small_rows(&right, k + 1, later),
-                       y_rest = gs_small_rows(y, k + 1, later);
-        gs_set(x, k, k, gs_real(dd_of(1)));
-        if (later) gs_add_rows(work, &right, k, -1, gs_adjoint_weights(&y_rest, k), &x_rest);
-        gs_scale_row(work, x, k, gs_real(dd_div(dd_of(1), diagonal)));
-        GS_CHECK_INTERRUPT(work);
+typedef struct {
+    gs_workspace *work;
+    const gs_root *sample;
+} inversion;
+
+/* A strip of columns of the x that solves y^T x = I, by back substitution. The longest come first.
+ */
+static gs_status invert_strip(void *job, int64_t index, gs_worker *worker) {
+    (void)worker;
+    const inversion *self = job;
+    const gs_small *y = &self->sample->y;
+    const int left = ((y->rows - 1) / GS_PAD - (int)index) * GS_PAD;
+    const int right = left + GS_PAD < y->rows ? left + GS_PAD : y->rows;
+    const gs_small x = gs_block(&self->sample->x, 0, left, right, right - left);
+    for (int k = right - 1; k >= 0; k--) {
+        const gs_small x_rest = gs_small_rows(&x, k + 1, right - k - 1),
+                       y_rest = gs_small_rows(y, k + 1, x_rest.rows);
+        if (k >= left) gs_set(&x, k, k - left, gs_real(dd_of(1)));
+        if (x_rest.rows)
+            gs_add_rows(self->work, &x, k, -1, gs_adjoint_weights(&y_rest, k), &x_rest);
+        gs_scale_row(self->work, &x, k, gs_real(dd_div(dd_of(1), gs_at(y, k, k).re)));
     }
     return GS_OK;
+}
+
+static gs_status invert(gs_workspace *work, const gs_root *sample) {
+    const int n = sample->y.rows;
+    for (int k = 0; k < n; k++)
+        if (gs_at(&sample->y, k, k).re.hi == 0) return GS_NEEDS_PRECISION;
+    gs_clear(work, &sample->x);
+    return gs_run_tasks(work->context, (n + GS_PAD - 1) / GS_PAD, 3.0 * n * n * n, 0, invert_strip,
+                        &(inversion){work, sample});
 }
 
 static gs_status factor(gs_workspace *work, const gs_summary *summary, gs_cholesky_rules rules,
@@ -105,10 +119,10 @@ static gs_status scaled_x(gs_workspace *work, const gs_basis *basis, const gs_ro
                           gs_small *x) {
     *x = gs_small_new(work, y_root->h.n, y_root->h.n, 1, GS_FULL);
     GS_CHECK_MEMORY(work);
-    for (int k = 0; k < x->rows; k++) {
-        gs_copy_row(x, k, &basis->sample.x, k);
-        gs_scale_row(work, x, k, gs_real(dd_of(ldexp(1, y_root->h.exponent[k]))));
-    }
+    gs_copy(work, x, &basis->sample.x);
+    for (int k = 0; k < x->rows; k++)
+        if (y_root->h.exponent[k])
+            gs_scale_row(work, x, k, gs_real(dd_of(ldexp(1, y_root->h.exponent[k]))));
     return GS_OK;
 }
 

@@ -214,7 +214,7 @@ static int choose_victim(const elimination *self, double z_norm) {
     const double *reach = self->h->reach, own = reach[self->rank];
     int heaviest = self->rank;
     double largest = own * self->scale.hi;
-    if (gs_may_drop_column(self->h->n, z_norm / own, INFINITY)) return heaviest;
+    if (gs_may_drop_column(self->h->n, z_norm / own)) return heaviest;
     for (int j = 0; j < self->rank; j++) {
         const double size = sqrt(gs_abs2(gs_at(&self->block, self->waiting, j))) * reach[j];
         if (size > largest) heaviest = j, largest = size;

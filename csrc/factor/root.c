@@ -169,7 +169,7 @@ static gs_status find(gs_workspace *work, gs_wish wish, gs_root *root) {
 gs_status gs_find_root(gs_workspace *work, gs_wish wish, gs_root *root) {
     wish.tolerance = fmax(wish.tolerance, gs_rank_tolerance(root->h.summary));
     root->count = root->h.summary->rows < root->h.n ? (int)root->h.summary->rows : root->h.n;
-    if (wish.purpose == GS_FOR_RANK && root->h.live >= ITERATED_COLUMNS &&
+    if (wish.purpose == GS_FOR_RANK && root->h.live >= UNPIVOTED_COLUMNS &&
         root->h.most_rank == root->h.live) {
         const gs_status status = show_full_rank(work, root);
         if (status != GS_RANK_DEFICIENT) return status;

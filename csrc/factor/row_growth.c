@@ -7,13 +7,27 @@
 /* The leading direction stands well clear, so this comes within a few per cent. */
 enum { POWER_STEPS = 4 };
 
-/* Adds half the gradient, with respect to y, of the sum of squares for one k. */
-static void add_gradient(int n, const double *y, const double *c, double *partial,
-                         double *gradient) {
+/* Half the gradient, with respect to y, of the sum of squares for one k. */
+static void find_gradient(int n, const double *y, const double *c, double *gradient) {
     double sum = 0, later = 0;
-    for (int i = 0; i < n; i++) partial[i] = sum += y[i] * c[i];
+    for (int i = 0; i < n; i++) gradient[i] = sum += y[i] * c[i];
     for (int i = n - 1; i >= 0; i--)
-        gradient[i] += c[i] * ((later += partial[i]) + 2 * y[i] * c[i]);
+        gradient[i] = c[i] * ((later += gradient[i]) + 2 * y[i] * c[i]);
+}
+
+/* Row k of `own` is for the k-th iteration, and row k of `shares` is k's part in the last one. */
+typedef struct {
+    const gs_small *y, *c, *own, *shares;
+} gradients;
+
+static void find_gradients(void *job, int first, int end) {
+    const gradients *self = job;
+    const int n = self->c->rows;
+    const ptrdiff_t ld = self->y->ld;
+    for (ptrdiff_t at = first * ld; at < end * ld; at += ld) {
+        find_gradient(n, self->y->hi + at, self->c->hi + at, self->own->hi + at);
+        find_gradient(n, self->y->hi + n * ld, self->c->hi + at, self->shares->hi + at);
+    }
 }
 
 static double normalize(const gs_kernels *kernels, const gs_small *a, int k) {
@@ -30,8 +44,10 @@ gs_status gs_estimate_row_growth(gs_workspace *work, const gs_small *t, const gs
     const gs_small a = gs_small_new(work, n + 1, n, 1, GS_PLAIN),
                    y = gs_small_new(work, n + 1, n, 1, GS_PLAIN);
     const gs_small gradient = gs_small_new(work, n + 1, n, 1, GS_PLAIN);
-    double *partial = gs_take(work, (size_t)n, sizeof(double));
+    const gs_small shares = gs_small_new(work, n, n, 1, GS_PLAIN);
+    double *ones = GS_ARRAY(work, double, n);
     GS_CHECK_MEMORY(work);
+    for (int k = 0; k < n; k++) ones[k] = 1;
     uint32_t noise = 1;
     for (int k = 0; k <= n; k++) {
         for (int j = 0; j < n; j++) a.hi[k * a.ld + j] = gs_next_noise(&noise);
@@ -39,11 +55,10 @@ gs_status gs_estimate_row_growth(gs_workspace *work, const gs_small *t, const gs
     }
     for (int step = 0; step < POWER_STEPS; step++) {
         GS_TRY(gs_product_of(work, &y, &a, t, (gs_how){.adjoint_b = true, .overwrite = true}));
-        gs_clear(work, &gradient);
-        for (ptrdiff_t at = 0, last = n * y.ld; at < last; at += y.ld) {
-            add_gradient(n, y.hi + at, c->hi + at, partial, gradient.hi + at);
-            add_gradient(n, y.hi + last, c->hi + at, partial, gradient.hi + last);
-        }
+        gs_for_rows(work, c, 4 * GS_SCALAR_MADDS, find_gradients,
+                    &(gradients){&y, c, &gradient, &shares});
+        gs_clear_row(&gradient, n);
+        gs_add_rows(work, &gradient, n, 1, (gs_weights){ones, .step = 1}, &shares);
         GS_TRY(gs_product_of(work, &a, &gradient, t, (gs_how){.overwrite = true}));
         *growth = (gs_row_growth){sqrt(normalize(kernels, &a, n)), 0};
         for (int k = 0; k < n; k++)

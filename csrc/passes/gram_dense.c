@@ -11,6 +11,7 @@
 
 enum {
     SAMPLE_ROWS = 32,
+    GROUP_ROWS = 16,
     /* Looking for whole numbers pays from these widths on, in float64 and in double-double. */
     WHOLE_IN_DOUBLE = 64,
     WHOLE_IN_DOUBLE_DOUBLE = 16,
@@ -90,35 +91,60 @@ static void choose_scales(gs_dense_block *self) {
     }
 }
 
+/* Each panel takes a group of a sample's rows, and sums them and their magnitudes. */
+typedef struct {
+    const gs_dense_block *dense;
+    gs_rows rows;
+    double unit; /* of weight */
+    int64_t first;
+} sample;
+
+static void sum_groups(void *job, int first, int end) {
+    const sample *self = job;
+    const gs_gram_plan *plan = self->dense->block.plan;
+    for (gs_gram_panel *panel = self->dense->panels + first; first < end; first++, panel++) {
+        const int64_t top = self->first + first * GROUP_ROWS, left = self->rows.a.rows - top;
+        const gs_rows some =
+            gs_take_all_rows(&self->rows, top, left < GROUP_ROWS ? left : GROUP_ROWS, 1);
+        double *restrict sums = panel->sums.hi, *restrict spreads = panel->sums.lo;
+        for (int j = 0; j < plan->width; j++) sums[j] = spreads[j] = 0;
+        gs_pack_unweighted(self->dense, &some, true, panel);
+        for (int i = 0; i < panel->rows; i++) {
+            const double share = gs_weight(&some, i) / self->unit,
+                         *row = panel->entries + i * plan->ld;
+            for (int j = 0, width = plan->width; j < width; j++) {
+                sums[j] += share * row[j];
+                spreads[j] += share * fabs(row[j]);
+            }
+        }
+    }
+}
+
 /* The sample's mean, taken about the block's heaviest row so that a constant column gets its exact
    value. */
 static void shift_by_sample(const gs_dense_block *self) {
     const gs_gram_block *block = &self->block;
     const gs_gram_plan *plan = block->plan;
-    gs_gram_panel *panel = self->panels;
     const gs_rows rows = gs_take_all_rows(plan->rows, block->first, block->count, 1);
     const gs_rows base = gs_take_all_rows(&rows, gs_heaviest_row(&rows), 1, 1);
-    gs_pack_unweighted(self, &base, true, panel);
-    memcpy(self->shift, panel->entries, (size_t)plan->width * sizeof(double));
+    gs_pack_unweighted(self, &base, true, self->panels);
+    memcpy(self->shift, self->panels->entries, (size_t)plan->width * sizeof(double));
     /* With fewer rows, one rare outlier among them could send the whole block round again. */
     const int64_t count =
         (int64_t)fmin((double)block->count, fmax(SAMPLE_ROWS, 2 * sqrt((double)block->count)));
-    const gs_rows sample = gs_take_all_rows(&rows, 0, count, block->count / count);
-    double *restrict sums = panel->sums.hi, *restrict spreads = panel->sums.lo;
-    double total = !!panel->roots;
+    sample some = {self, gs_take_all_rows(&rows, 0, count, block->count / count),
+                   gs_weight(&base, 0), 0};
+    double *sums = self->panels->squares.hi, *spreads = self->panels->squares.lo,
+           total = !!rows.weights;
     for (int j = 0; j < plan->width; j++) sums[j] = spreads[j] = 0;
-    for (int64_t done = 0; done < count; done += plan->height) {
-        const gs_rows some = gs_take_all_rows(
-            &sample, done, count - done < plan->height ? count - done : plan->height, 1);
-        gs_pack_unweighted(self, &some, true, panel);
-        for (int i = 0; i < panel->rows; i++) {
-            const double share = gs_weight(&some, i) / gs_weight(&base, 0),
-                         *row = panel->entries + i * plan->ld;
-            total += share;
-            for (int j = 0, width = plan->width; j < width; j++) {
-                sums[j] += share * row[j];
-                spreads[j] += share * fabs(row[j]);
-            }
+    for (int64_t i = 0; i < count; i++) total += gs_weight(&some.rows, i) / some.unit;
+    for (int groups; some.first < count; some.first += groups * GROUP_ROWS) {
+        groups = (int)fmin(plan->slab_panels, ceil((double)(count - some.first) / GROUP_ROWS));
+        gs_for(block->sharers, groups, 1,
+               (double)GS_SCALAR_MADDS * groups * GROUP_ROWS * plan->width, sum_groups, &some);
+        for (int i = 0; i < groups; i++) {
+            plan->kernels->axpy(plan->width, 1, self->panels[i].sums.hi, sums);
+            plan->kernels->axpy(plan->width, 1, self->panels[i].sums.lo, spreads);
         }
     }
     for (int j = 0; j < plan->width; j++) {
@@ -199,8 +225,8 @@ static gs_status look_at_sample(gs_dense_block *self) {
                          plan->lead >= (precise ? WHOLE_IN_DOUBLE_DOUBLE : WHOLE_IN_DOUBLE);
     if (!hopeful && !can_leave_range(plan->rows)) return GS_OK;
     const int count = (int)fmin(fmin(SAMPLE_ROWS, plan->height), (double)block->count);
-    const gs_rows sample = gs_take_all_rows(plan->rows, block->first, count, block->count / count);
-    gs_pack_to_measure(self, &sample, self->panels);
+    const gs_rows some = gs_take_all_rows(plan->rows, block->first, count, block->count / count);
+    gs_pack_to_measure(self, &some, self->panels);
     self->whole =
         hopeful && plan->kernels->are_whole(count, plan->width, self->panels->entries, plan->ld);
     if (!can_leave_range(plan->rows)) return GS_OK;

@@ -4,6 +4,7 @@
 
 #include "dd.h"
 #include "passes/panel.h"
+#include "runtime/tasks.h"
 
 static inline int64_t read_index(const char *array, bool wide, int64_t at) {
     return wide ? ((const int64_t *)array)[at] : ((const int32_t *)array)[at];
@@ -41,8 +42,30 @@ static inline gs_form find_form(const gs_matrix *a, int64_t stored, bool wide) {
     return form;
 }
 
-gs_form gs_sparse_form(const gs_matrix *a, int64_t stored) {
-    return a->wide_indices ? find_form(a, stored, true) : find_form(a, stored, false);
+typedef struct {
+    const gs_matrix *a;
+    int64_t stored;
+    atomic_int forms; /* a bit for each that was found */
+} inspection;
+
+enum { INSPECTED_ROWS = 256 };
+
+static void inspect_rows(void *job, int first, int end) {
+    inspection *self = job;
+    const int64_t top = (int64_t)first * INSPECTED_ROWS, limit = (int64_t)end * INSPECTED_ROWS;
+    const gs_matrix some =
+        gs_take_rows(self->a, top, (limit < self->a->rows ? limit : self->a->rows) - top, 1);
+    self->forms |= 1 << (some.wide_indices ? find_form(&some, self->stored, true)
+                                           : find_form(&some, self->stored, false));
+}
+
+gs_form gs_sparse_form(gs_context *context, const gs_matrix *a, int64_t stored) {
+    inspection self = {a, stored, 0};
+    gs_for(context, (int)((a->rows + INSPECTED_ROWS - 1) / INSPECTED_ROWS), 1,
+           GS_MOVE_MADDS * (double)(stored + 16 * a->rows), inspect_rows, &self);
+    return self.forms >> GS_BROKEN       ? GS_BROKEN
+           : self.forms >> GS_DISORDERED ? GS_DISORDERED
+                                         : GS_CANONICAL;
 }
 
 static int read_dense_row(const gs_matrix *a, int64_t i, int parts, int32_t *column,

@@ -7,8 +7,11 @@
 
 /* The longest course is two samples, a check, Y, a precise pass and a polish. */
 enum { MAX_SUMMARIES = 8 };
-/* A matrix that takes more multiply-adds has all the threads to itself, and can be interrupted. */
-static const double MAX_SHARED_MADDS = 2e8, TASK_MADDS = 1e6, CALL_MADDS = 5e4;
+/* Speed only. A task takes matrices of a stack until it has this much work. Of one matrix's work,
+   so much for the call and for each column cannot be shared among threads. */
+static const double TASK_MADDS = 1e6, CALL_MADDS = 5e4, COLUMN_MADDS = 3e5;
+/* A thread that has a wider matrix to itself would need more than 4 MB. */
+enum { MOST_COLUMNS_APART = 200 };
 
 typedef struct {
     gs_context *context;
@@ -148,8 +151,10 @@ static gs_status solve_all(gs_context *context, pile *self) {
     const int64_t count = self->stack->count;
     const double n = (double)self->rows->a.cols * self->rows->type.parts;
     const double madds = CALL_MADDS + n * n * (2 * (double)self->rows->a.rows + 100 * n);
-    if (self->job.method == GS_AUTO && madds <= MAX_SHARED_MADDS &&
-        (madds < TASK_MADDS || count >= 2 * gs_context_threads(context))) {
+    const double threads = gs_threads_for(context, madds * (double)count);
+    const double shared = fmin(madds, CALL_MADDS + COLUMN_MADDS * n + madds / threads);
+    if (self->job.method == GS_AUTO && n <= MOST_COLUMNS_APART &&
+        ceil((double)count / threads) * madds <= (double)count * shared) {
         self->share = (int64_t)(TASK_MADDS / madds) + 1;
         return gs_run_tasks_apart(context, (count + self->share - 1) / self->share,
                                   madds * (double)count, 0, solve_share, self);

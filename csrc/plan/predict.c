@@ -26,7 +26,8 @@ static gs_status judge(gs_workspace *work, const gs_summary *summary, int leadin
 static gs_precision try_sample(gs_context *context, const gs_rows *rows, int64_t count,
                                double slack, int leading, bool may_probe) {
     /* The sample is short work, and a failure here could not carry an interruption to the host. */
-    gs_context quiet = {.kernels = context->kernels, .threads = context->threads};
+    gs_context quiet = {
+        .kernels = context->kernels, .threads = context->threads, .madds = context->madds};
     gs_workspace work = {.context = &quiet};
     gs_rows sample = gs_take_all_rows(rows, 0, count, (rows->a.rows / count - 1) | 1);
     sample.b.cols = 0;

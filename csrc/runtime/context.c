@@ -1,5 +1,7 @@
 #include "runtime/context.h"
 
+#include "runtime/tasks.h"
+
 static const double POLL_SECONDS = 0.1;
 
 gs_status gs_timed(gs_status status, double *mark, double *seconds) {
@@ -18,6 +20,7 @@ gs_status gs_context_init(gs_context *context, int threads) {
 }
 
 bool gs_interrupted(gs_context *context) {
+    if (context->worker) return gs_should_stop(context->worker);
     if (!context->interrupted || gs_now() < context->next_poll) return false;
     context->next_poll = gs_now() + POLL_SECONDS;
     return context->interrupted();

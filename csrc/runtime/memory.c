@@ -10,8 +10,15 @@
 
 /* Small problems take all their memory from a first block. Up to n = 128 the rest fits a second,
    and each seat keeps one of those between calls: faulting its pages in again would take as long as
-   the factorisation itself. A large request has a block to itself. */
-enum { FIRST_BLOCK = 60 * 1024, LATER_BLOCK = 6 << 20, LARGE = 1 << 18, SEATS = 256 };
+   the factorisation itself. A large request has a block to itself. That and a middling one can be
+   used again once they are given back. */
+enum {
+    FIRST_BLOCK = 60 * 1024,
+    LATER_BLOCK = 6 << 20,
+    MIDDLING = 1 << 14,
+    LARGE = 1 << 18,
+    SEATS = 256
+};
 /* From here on every allocator hands out the system's own zeroed pages, which are not touched until
    they are needed. A smaller block may be a used one, and calloc would clear it on one thread. */
 enum { LAZY = 32 << 20, PAGE = 4096 };
@@ -76,30 +83,12 @@ void gs_free(void *memory) {
     if (aligned) free(aligned - aligned[-1]);
 }
 
-static void *take_large(gs_workspace *work, size_t bytes) {
-    block *best = NULL;
-    for (block *old = work->large; old; old = old->earlier)
-        if (old->idle && old->room >= bytes && old->room <= 2 * bytes &&
-            (!best || old->room < best->room))
-            best = old;
-    if (best) {
-        best->idle = false;
-        gs_zero(work->context, (char *)best + GS_LINE, bytes);
-        return (char *)best + GS_LINE;
-    }
-    gs_trim(work);
-    block *fresh = gs_allocate(work->context, GS_LINE + bytes);
-    if (!fresh) return NULL;
-    *fresh = (block){work->large, bytes, false};
-    work->large = fresh;
-    return (char *)fresh + GS_LINE;
-}
-
-static void *take_small(gs_workspace *work, size_t bytes) {
+static void *carve(gs_workspace *work, size_t bytes) {
     if (!work->chain || bytes > work->spare_bytes) {
         const size_t room = !work->chain && bytes <= FIRST_BLOCK ? FIRST_BLOCK : LATER_BLOCK;
-        block *fresh =
-            room == LATER_BLOCK ? atomic_exchange(&kept[work->context->seat % SEATS], NULL) : NULL;
+        block *fresh = room == LATER_BLOCK
+                           ? atomic_exchange(&kept[gs_seat_of(work->context) % SEATS], NULL)
+                           : NULL;
         if (!fresh && !(fresh = allocate_unzeroed(GS_LINE + room))) return NULL;
         *fresh = (block){work->chain, room, false};
         work->chain = fresh;
@@ -112,22 +101,42 @@ static void *take_small(gs_workspace *work, size_t bytes) {
     return memset(memory, 0, bytes);
 }
 
+static void *take_reusable(gs_workspace *work, size_t bytes) {
+    block *best = NULL;
+    for (block *old = work->reusable; old; old = old->earlier)
+        if (old->idle && old->room >= bytes && old->room <= 2 * bytes &&
+            (!best || old->room < best->room))
+            best = old;
+    if (best) {
+        best->idle = false;
+        gs_zero(work->context, (char *)best + GS_LINE, bytes);
+        return (char *)best + GS_LINE;
+    }
+    if (bytes >= LARGE) gs_trim(work);
+    block *fresh =
+        bytes >= LARGE ? gs_allocate(work->context, GS_LINE + bytes) : carve(work, GS_LINE + bytes);
+    if (!fresh) return NULL;
+    *fresh = (block){work->reusable, bytes, false};
+    work->reusable = fresh;
+    return (char *)fresh + GS_LINE;
+}
+
 void *gs_take(gs_workspace *work, size_t count, size_t size) {
     const size_t bytes = whole_lines(count * size);
-    void *memory = bytes >= LARGE ? take_large(work, bytes) : take_small(work, bytes);
+    void *memory = bytes >= MIDDLING ? take_reusable(work, bytes) : carve(work, bytes);
     work->failed |= !memory;
     return memory;
 }
 
 void gs_give_back(gs_workspace *work, void *memory) {
-    for (block *old = work->large; old; old = old->earlier)
+    for (block *old = work->reusable; old; old = old->earlier)
         old->idle |= (char *)old + GS_LINE == memory;
 }
 
 static void free_idle(gs_workspace *work) {
-    for (block **link = &work->large; *link;) {
+    for (block **link = &work->reusable; *link;) {
         block *old = *link;
-        if (old->idle) {
+        if (old->idle && old->room >= LARGE) {
             *link = old->earlier;
             gs_free(old);
         } else {
@@ -137,19 +146,20 @@ static void free_idle(gs_workspace *work) {
 }
 
 void gs_trim(gs_workspace *work) {
-    for (block *old = work->large; old; old = old->earlier)
+    for (block *old = work->reusable; old; old = old->earlier)
         if (old->idle) gs_advise_unused((char *)old + GS_LINE, old->room);
     free_idle(work);
 }
 
 void gs_release(gs_workspace *work) {
-    for (block *old = work->large; old; old = old->earlier) old->idle = true;
+    for (block *old = work->reusable; old; old = old->earlier) old->idle = true;
     free_idle(work);
+    work->reusable = NULL;
     while (work->chain) {
         block *last = work->chain;
         work->chain = last->earlier;
         gs_free(last->room == LATER_BLOCK
-                    ? atomic_exchange(&kept[work->context->seat % SEATS], last)
+                    ? atomic_exchange(&kept[gs_seat_of(work->context) % SEATS], last)
                     : last);
     }
 }

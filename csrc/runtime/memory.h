@@ -7,23 +7,22 @@
 /* The context, unless it is NULL, lends its threads to the zeroing. */
 void *gs_allocate(gs_context *context, size_t bytes);
 void gs_zero(gs_context *context, void *memory, size_t bytes);
-void gs_copy_bytes(gs_context *context, void *to, const void *from, size_t bytes);
 void gs_free(void *memory);
 
 /* The context of a stage, and memory that is released all at once when the stage ends. Take several
    blocks, then test `failed` once. */
 typedef struct {
     gs_context *context;
-    struct gs_block *chain, *large;
+    struct gs_block *chain, *reusable;
     char *spare;
     size_t spare_bytes;
     bool failed;
 } gs_workspace;
 
 void *gs_take(gs_workspace *work, size_t count, size_t size);
-/* Lets a later gs_take use a large block again, which spares the system clearing new pages. */
+/* Lets a later gs_take use a block again, which spares the system clearing new pages. */
 void gs_give_back(gs_workspace *work, void *memory);
-/* Frees the blocks that were given back. */
+/* Frees the large blocks that were given back. */
 void gs_trim(gs_workspace *work);
 void gs_release(gs_workspace *work);
 

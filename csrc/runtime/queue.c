@@ -31,8 +31,8 @@ static bool is_open(const stretch *some) {
 static void drain(void *job, int seat) {
     queue *tasks = job;
     const gs_region *region = &tasks->region;
-    gs_worker worker = {NULL, seat ? NULL : region->polled, &tasks->status, seat};
-    if (worker.context) worker.seat = worker.context->seat;
+    gs_worker worker = {NULL, seat ? NULL : region->polled, &tasks->status,
+                        seat + gs_seat_of(region->polled)};
     gs_context *idle_threads = region->threads == 1 ? region->polled : NULL;
     if (region->scratch_bytes &&
         !(worker.scratch = gs_allocate(idle_threads, region->scratch_bytes))) {

@@ -7,8 +7,8 @@
 #include "runtime/queue.h"
 
 /* Speed only. A thread is woken for 30 microseconds of work, which the jobs of a call may bring
-   together. Once it is awake, two microseconds repay its part in one job. */
-static const double MADDS_TO_WAKE = 6e5, MADDS_TO_JOIN = 4e4;
+   together. Once it is awake, a microsecond or two repay its part in one job. */
+static const double MADDS_TO_WAKE = 6e5, MADDS_TO_JOIN = 2.5e4;
 /* With several stretches of a loop for each thread, uneven ones still finish together. */
 enum { STRETCHES_PER_THREAD = 4 };
 

@@ -9,7 +9,7 @@
 
 #include "gramsvd.h"
 
-typedef struct {
+typedef struct gs_worker {
     void *scratch;       /* this thread's own, zeroed before its first task */
     gs_context *context; /* NULL except on the calling thread */
     atomic_int *status;
@@ -44,9 +44,13 @@ typedef void gs_loop(void *job, int first, int end);
    `step`, in a way that depends on the threads. With no context it runs here. */
 void gs_for(gs_context *context, int count, int step, double madds, gs_loop *loop, void *job);
 
-/* For work inside a task, which has one thread and is not interrupted. */
-static inline gs_context gs_alone(const gs_kernels *kernels, const gs_worker *worker) {
-    return (gs_context){.kernels = kernels, .threads = 1, .seat = worker->seat};
+/* For work inside a task, which has one thread, and is interrupted when the task's job ends. */
+static inline gs_context gs_alone(const gs_kernels *kernels, gs_worker *worker) {
+    return (gs_context){.kernels = kernels, .threads = 1, .worker = worker};
+}
+
+static inline int gs_seat_of(const gs_context *context) {
+    return context && context->worker ? context->worker->seat : 0;
 }
 
 #endif

@@ -144,6 +144,7 @@ cdef extern from "gramsvd.h" nogil:
     double gs_spin_fma(const gs_kernels *, int64_t)
     int gs_get_num_threads()
     flag gs_threads_are_configured()
+    void gs_copy_bytes(gs_context *, void *, const void *, size_t)
 
     gs_summary *gs_summary_new(gs_context *, int, int, gs_type, flag)
     gs_summary *gs_summary_copy(gs_context *, const gs_summary *)
@@ -157,7 +158,7 @@ cdef extern from "gramsvd.h" nogil:
     gs_product *gs_projection(const gs_matrix *, gs_type, const double *, const double *,
                               const double *)
 
-    gs_form gs_sparse_form(const gs_matrix *, int64_t)
+    gs_form gs_sparse_form(gs_context *, const gs_matrix *, int64_t)
     gs_status gs_serve(gs_context *, const gs_rows *, const gs_request *, flag, gs_summary **)
     gs_status gs_multiply(gs_context *, const gs_product *, const gs_rows *, int64_t,
                           const gs_matrix *)

@@ -26,5 +26,5 @@ cdef class Request:
 
 cdef Product adopt_product(c.gs_product *pointer)
 cdef Request copy_request(const c.gs_request *request)
-cdef int view_block(object block, c.gs_matrix *matrix) except -1
-cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights)
+cdef int view_block(object block, c.gs_matrix *matrix, object threads) except -1
+cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights, object threads)

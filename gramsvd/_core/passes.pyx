@@ -49,29 +49,31 @@ cdef class Sparse:
     def dtype(self):
         return self.data.dtype
 
-    def form(self):
+    def form(self, threads=1):
         """Disordered is unsorted or with duplicates; broken is with an index out of range."""
+        cdef c.gs_context context
         cdef int64_t stored = min(len(self.data), len(self.indices))
         if self.found_form < 0:
+            start(&context, threads)
             with nogil:
-                self.found_form = c.gs_sparse_form(&self.matrix, stored)
+                self.found_form = c.gs_sparse_form(&context, &self.matrix, stored)
         return ("canonical", "disordered", "broken")[self.found_form]
 
 
-cdef int view_block(object block, c.gs_matrix *matrix) except -1:
+cdef int view_block(object block, c.gs_matrix *matrix, object threads) except -1:
     if not isinstance(block, Sparse):
         view(block, matrix)
-    elif block.form() == "canonical":
+    elif block.form(threads) == "canonical":
         matrix[0] = (<Sparse>block).matrix
     else:
         raise ValueError("the core needs sparse rows whose indices ascend and are in range")
     return 0
 
 
-cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights):
+cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights, object threads):
     """Returns the weights as `rows` sees them, which must outlive it."""
     memset(rows, 0, sizeof(c.gs_rows))
-    view_block(a, &rows.a)
+    view_block(a, &rows.a, threads)
     view(b, &rows.b)
     if weights is None:
         return None
@@ -297,7 +299,7 @@ def gram(a, cnp.ndarray b, cnp.dtype dtype not None, bint centered, request, bin
     cdef c.gs_status status
     cdef Request wanted = request if isinstance(request, Request) else Request(request)
     cdef Summary summary = Summary.__new__(Summary)
-    weights = view_rows(&rows, a, b, weights)
+    weights = view_rows(&rows, a, b, weights, threads)
     rows.type = to_type(dtype)
     rows.centered = centered
     start(&context, threads)
@@ -315,7 +317,7 @@ def multiply(Product product not None, a, int64_t first_row, cnp.ndarray out not
     cdef c.gs_rows rows
     cdef c.gs_matrix target
     cdef c.gs_status status
-    weights = view_rows(&rows, a, None, weights)
+    weights = view_rows(&rows, a, None, weights, threads)
     view(out, &target)
     start(&context, threads)
     with nogil:

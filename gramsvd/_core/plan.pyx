@@ -192,7 +192,7 @@ cdef class Plan(Call):
             self.allocate(summary.rows, summary.columns - self.wanted.targets,
                           summary.sides + self.wanted.targets, ())
             self.arrays.weight = summary.weight[0]
-        head_weights = view_rows(&first, head, None, head_weights)
+        head_weights = view_rows(&first, head, None, head_weights, 1)
         self.summaries.append(summary)
         start(&self.context, self.threads)
         with nogil:
@@ -254,7 +254,7 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
     cdef Summary summary = Summary.__new__(Summary)
     cdef c.gs_matrix *target = view(tall, &tall_view)
     call.prepare(job, dtype, threads, deflate)
-    weights = view_rows(&rows, a, b, weights)
+    weights = view_rows(&rows, a, b, weights, threads)
     rows.type = call.wanted.type
     stack = a.shape[:-2]
     m = rows.a.rows

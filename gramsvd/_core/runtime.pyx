@@ -136,6 +136,19 @@ def threads_are_configured():
     return c.gs_threads_are_configured()
 
 
+def copied(cnp.ndarray array not None, dtype, threads):
+    """As `array.astype(dtype)`, but on several threads where that only moves bytes."""
+    if array.dtype != dtype or not array.flags.forc:
+        return array.astype(dtype)
+    cdef c.gs_context context
+    cdef cnp.ndarray copy = np.empty_like(array)
+    cdef size_t size = array.nbytes
+    start(&context, threads)
+    with nogil:
+        c.gs_copy_bytes(&context, cnp.PyArray_DATA(copy), cnp.PyArray_DATA(array), size)
+    return copy
+
+
 def spin_fma(int64_t rounds):
     """Runs multiply-adds in registers, with no GIL, and returns the float64 operation count."""
     cdef c.gs_context context

@@ -35,7 +35,7 @@ def standardized(features, weights, bint center, bint scale, threads):
     Returns those in double precision, then the means and the scales.
     """
     cdef c.gs_matrix rows
-    view_block(features, &rows)
+    view_block(features, &rows, threads)
     n, m = features.shape
     dtype = np.dtype(complex if rows.parts == 2 else float)
     weights = None if weights is None else np.ascontiguousarray(weights, np.float64)

@@ -45,7 +45,8 @@ def describe(
         raise ValueError("out receives U or Q, and this call computes neither; leave it out")
     lazy_b = is_dask(b)
     a, b, weights = paired(a, b, weights, names)
-    matrix = open_matrix(a, names, stacks=not part and job.goal != "lstsq")
+    stacks = not part and job.goal != "lstsq"
+    matrix = open_matrix(a, names, stacks, 1 if part == "rank" else threads)
     if part == "rank" and (matrix.lazy or lazy_b):
         raise TypeError("a Dask array cannot be used with comm; pass each rank's rows as an array")
     if job.method != "auto":

@@ -17,13 +17,15 @@ from gramsvd._rows.problem import Problem
 from gramsvd._types import working_type
 
 
-def open_matrix(value: Any, names: Names = USUAL_NAMES, stacks: bool = False) -> Matrix:
+def open_matrix(
+    value: Any, names: Names = USUAL_NAMES, stacks: bool = False, threads: int | None = 1
+) -> Matrix:
     if isinstance(value, Matrix):
         return value
-    return _opened(value, names, stacks).labelled(labels(value))
+    return _opened(value, names, stacks, threads).labelled(labels(value))
 
 
-def _opened(value: Any, names: Names, stacks: bool) -> Matrix:
+def _opened(value: Any, names: Names, stacks: bool, threads: int | None) -> Matrix:
     array = recognise(value, names.a)
     if type(array) is np.ndarray and array.ndim == 2:
         return Matrix(array, names.a)
@@ -32,7 +34,7 @@ def _opened(value: Any, names: Names, stacks: bool) -> Matrix:
         return _chunked(chunks.with_known_columns(array), names)
     if isinstance(array, Stored) and array.ndim == 2 and array.slices_are_sparse():
         return sparse.StoredSparse(array, names.a)
-    return sparse.checked(array, names.a) if is_sparse(array) else Matrix(array, names.a)
+    return sparse.checked(array, names.a, threads) if is_sparse(array) else Matrix(array, names.a)
 
 
 def for_named_method(matrix: Matrix, value: Any) -> Matrix:

@@ -26,18 +26,20 @@ def _check_range(indices: Any, size: int, name: str, what: str) -> None:
         _refuse(name, f"{what}[{at}] is {indices[at]}, which is out of range for a side of {size}")
 
 
-def _is_canonical(matrix: Any, values: Any, lines: int, length: int, name: str) -> bool:
+def _is_canonical(
+    matrix: Any, values: Any, lines: int, length: int, name: str, threads: int | None = 1
+) -> bool:
     """Of compressed rows or columns."""
     starts, indices = np.ascontiguousarray(matrix.indptr), np.ascontiguousarray(matrix.indices)
     if len(starts) == lines + 1 and not starts[0] and starts[-1] <= min(len(indices), len(values)):
-        form = Sparse(np.ascontiguousarray(values), indices, starts, length).form()
+        form = Sparse(np.ascontiguousarray(values), indices, starts, length).form(threads)
         if form != "broken":
             return form == "canonical"
         _check_range(indices[: starts[-1]], length, name, "indices")
     _refuse(name, "its indptr is out of range or out of order")
 
 
-def checked(matrix: Any, name: str) -> SparseMatrix:
+def checked(matrix: Any, name: str, threads: int | None = 1) -> SparseMatrix:
     canonical = False
     if matrix.format in ("lil", "dok", "dia"):
         matrix = matrix.tocsr()
@@ -50,7 +52,7 @@ def checked(matrix: Any, name: str) -> SparseMatrix:
         _is_canonical(matrix, matrix.indices[: len(matrix.data)], int(rows), int(columns), name)
     else:
         lines, length = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
-        canonical = _is_canonical(matrix, matrix.data, lines, length, name)
+        canonical = _is_canonical(matrix, matrix.data, lines, length, name, threads)
     return SparseMatrix(matrix, name, canonical=canonical)
 
 

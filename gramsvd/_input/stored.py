@@ -44,6 +44,11 @@ class Stored:
             )
         return False
 
+    @property
+    def slices_are_new(self) -> bool:
+        """Any other source might fill one buffer again and again."""
+        return bool(self.library) or is_a(self.source, "xarray", "Variable")
+
     def __getitem__(self, key: Any) -> Array:
         block = self.source[key]
         if _is_sparse(block):

@@ -1,19 +1,34 @@
 """Rows that this process reads block by block: from a file, a Dask chunk or a rank's own array."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gramsvd._core import passes
+from gramsvd._core import passes, runtime
 from gramsvd._core.runtime import NotFinite
 from gramsvd._matrix import Matrix
 from gramsvd._optional import require
+from gramsvd._rows.overlap import overlapped
 from gramsvd._rows.part import PairwiseSum, Part
 from gramsvd._rows.problem import Problem
 from gramsvd._rows.sparse import core_view, densified
 from gramsvd._types import Array
+
+Result = TypeVar("Result")
+
+# Beyond this, reading a block takes no time beside its arithmetic, which Ctrl-C should reach.
+MOST_OVERLAPPED_COLUMNS = 2048
+
+
+class _Block(NamedTuple):
+    rows: slice
+    a: Any
+    weights: Array | None
+    other: Any  # of b, or where the product goes
+    first_row: int  # how many rows of nonzero weight come before these
 
 
 @dataclass(slots=True)
@@ -60,8 +75,32 @@ class BlockRows:
                 yield rows
                 bar.update(rows.stop - rows.start)
 
-    def _weights(self, rows: slice) -> Array | None:
-        return None if self.problem.weights is None else self.problem.weights[rows]
+    def _read(
+        self, stage: str, other: Matrix | None, take: Callable[[slice], Any]
+    ) -> Iterator[_Block]:
+        first_row, all_weights = self.first_row, self.problem.weights
+        for rows in self.blocks(stage, other):
+            a, weights = (
+                self.problem.a.read(rows),
+                None if all_weights is None else all_weights[rows],
+            )
+            yield _Block(rows, a, weights, take(rows), first_row)
+            first_row += a.shape[0] if weights is None else int(np.count_nonzero(weights))
+
+    def _each(
+        self, work: Callable[[_Block], Result], blocks: Iterable[_Block], other: Matrix | None
+    ) -> Generator[Result, None, None]:
+        """Where a file's library does the reading or the writing, the work goes on meanwhile."""
+        a = self.problem.a
+        files = [side for side in (a, other) if side and side.is_copied]
+        overlaps = (
+            files
+            and all(side.copies_are_new for side in files)
+            and a.block_rows() < a.rows
+            and a.columns <= MOST_OVERLAPPED_COLUMNS
+            and (self.problem.threads or runtime.default_threads()) > 1
+        )
+        yield from overlapped(work, blocks) if overlaps else map(work, blocks)
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         return [function(self.problem, *arguments)]
@@ -73,46 +112,56 @@ class BlockRows:
             return Part(problem.flaw)
         costly = problem.costly or problem.a.in_blocks or bool(problem.b and problem.b.in_blocks)
         settings = problem.dtype, step.centered, step.request, costly, problem.threads
-        parts: PairwiseSum[Part] = PairwiseSum()
-        seen = 0
-        for rows in self.blocks("gram", problem.b):
-            weights = self._weights(rows)
+        b, n = problem.b, problem.a.columns
+
+        def work(block: _Block) -> tuple[_Block, passes.Summary | None]:
             try:
-                a, b = problem.a.read(rows), problem.b.read(rows) if problem.b else None
-                summary = passes.gram(core_view(a), b, *settings, weights=weights)
+                a = core_view(block.a)
+                return block, passes.gram(a, block.other, *settings, weights=block.weights)
             except NotFinite:
-                return Part(problem.first_bad_entry(rows.start, rows.stop))
-            part = Part(summary)
-            if step.with_head and (seen < problem.a.columns or not seen):
-                part.head, part.head_weights = _head(a, weights, problem.a.columns - seen)
-            parts, seen = parts.plus(part), seen + summary.rows
+                return block, None
+
+        parts: PairwiseSum[Part] = PairwiseSum()
+        seen, blocks = 0, self._read("gram", b, lambda rows: b.read(rows) if b else None)
+        with closing(self._each(work, blocks, b)) as results:
+            for block, summary in results:
+                if summary is None:
+                    return Part(problem.first_bad_entry(block.rows.start, block.rows.stop))
+                part = Part(summary)
+                if step.with_head and (seen < n or not seen):
+                    part.head, part.head_weights = _head(block.a, block.weights, n - seen)
+                parts, seen = parts.plus(part), seen + summary.rows
+                del block  # before the next is read
         moments = problem.a.moments()
         return replace(parts.total(), stored=(problem.a.rows,), weighted=(seen,), moments=moments)
 
     def multiply(
         self, product: passes.Product, weightless: passes.Product | None = None
     ) -> "BlockRows":
-        problem, first_row = self.problem, self.first_row
+        problem, threads = self.problem, self.problem.threads
         out = problem.destination(product.columns)
         direct = isinstance(out.data, np.ndarray)
-        for rows in self.blocks("multiply", out):
-            block, weights = problem.a.read(rows), self._weights(rows)
-            a = core_view(block)
-            target = (
-                out.read(rows) if direct else np.empty((a.shape[0], out.columns), problem.dtype)
-            )
-            if weightless is None or weights is None:
-                passes.multiply(product, a, first_row, target, problem.threads, weights=weights)
-            else:
-                # The target may be the block itself, so these rows are taken first.
-                others = _projected(
-                    weightless, block, np.flatnonzero(weights == 0), problem.threads
-                )
-                passes.multiply(product, a, first_row, target, problem.threads, weights=weights)
-                target[weights == 0] = others
-            first_row += len(target) if weights is None else int(np.count_nonzero(weights))
-            if not direct:
-                out.write(rows, target)
+
+        def target(rows: slice) -> Array:
+            shape = rows.stop - rows.start, out.columns
+            return out.read(rows) if direct else np.empty(shape, problem.dtype)
+
+        def work(block: _Block) -> tuple[slice, Array]:
+            rows, a, weights, result, first_row = block
+            zeros = others = None
+            if weightless is not None and weights is not None:
+                # The result may replace the block itself, so these rows are taken first.
+                zeros = np.flatnonzero(weights == 0)
+                others = _projected(weightless, a, zeros, threads)
+            passes.multiply(product, core_view(a), first_row, result, threads, weights=weights)
+            if others is not None:
+                result[zeros] = others
+            return rows, result
+
+        with closing(self._each(work, self._read("multiply", out, target), out)) as results:
+            for rows, result in results:
+                if not direct:
+                    out.write(rows, result)
         return BlockRows(replace(problem, a=out, b=None, out=out), self.first_row)
 
     def result(self) -> Any:

@@ -28,9 +28,9 @@ def solve_directly(problem: Problem) -> Answer:
     """Where `out` may be written while the rows are read."""
     a, goal = problem.a, problem.job.goal
     if wide.goes_by_rows(problem):
-        if memory.can_serve(problem):
-            return memory.solve(problem)
-        return stack.solve(problem, solve_directly) if a.stack else wide.solve_tall(problem)
+        if not a.stack:
+            return wide.solve_tall(problem)
+        return memory.solve_stack(problem) or stack.solve(problem, solve_directly)
     if a.stack and not (goal == "svd" and wide.is_plain(problem) and memory.can_serve(problem)):
         return stack.solve(problem, solve_directly)
     return {"svd": wide.svd, "qr": wide.qr, "lstsq": wide.lstsq}[goal](problem)

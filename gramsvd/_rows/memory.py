@@ -12,12 +12,30 @@ from gramsvd._rows.sparse import core_view
 from gramsvd._types import Array
 
 
+def _has_weightless_rows_in_u(problem: Problem) -> bool:
+    """With missing rank those need a product of their own; see `Planner`."""
+    job, weights = problem.job, problem.weights
+    return weights is not None and job.goal == "svd" and job.tall and not weights.all()
+
+
 def can_serve(problem: Problem) -> bool:
-    job, a, b, out = problem.job, problem.a, problem.b, problem.out
+    return _is_at_hand(problem) and not _has_weightless_rows_in_u(problem)
+
+
+def solve_stack(problem: Problem) -> Answer | None:
+    """None if its matrices have to be served one by one."""
+    if can_serve(problem):
+        return solve(problem)
+    if not _is_at_hand(problem) or problem.overwrite or problem.out:
+        return None
+    answer = solve(problem)
+    return answer if np.all(answer.found.info.rank == problem.a.columns) else None
+
+
+def _is_at_hand(problem: Problem) -> bool:
+    a, b, out = problem.a, problem.b, problem.out
     if a.in_blocks or (b is not None and b.in_blocks) or (a.stack and a.sparse):
         return False
-    if problem.weights is not None and job.goal == "svd" and job.tall and not problem.weights.all():
-        return False  # rows of weight 0 may need a product of their own; see `Planner`
     if a.stack and problem.weights is not None:
         counts = np.count_nonzero(problem.weights, axis=-1)
         if np.any(counts != problem.weighted_rows()):

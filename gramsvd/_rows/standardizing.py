@@ -25,6 +25,11 @@ class Standardizing(Matrix):
         self._moments: dict[int | None, tuple[Array | None, Array | None]] = {}
         self.columns = wide.rows if self._kept is None else len(self._kept)
 
+    @property
+    def is_copied(self) -> bool:
+        """Reading these rows is itself work for all the threads."""
+        return False
+
     def _standardized(self, rows: Any) -> Standardized:
         job = self._job
         if isinstance(rows, np.ndarray):

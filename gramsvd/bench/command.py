@@ -5,13 +5,12 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 from gramsvd._core import runtime
 from gramsvd.bench import machine, record
 from gramsvd.bench.session import Session
-from gramsvd.bench.timing import one_setting
+from gramsvd.bench.timing import one_setting, thread_limit
 
 SUITES = {
     "speed": "five methods beside LAPACK, NumPy and PyTorch on the paper's grid (the default)",
@@ -20,6 +19,7 @@ SUITES = {
     "small": "stacks and tiny matrices",
     "pca": "time and error of 50 components beside scikit-learn, SciPy, intelex and faiss",
     "sparse": "sparse input, weights, centring and regression",
+    "cores": "real runs on 1, 2, 4, ... threads, up to all or --threads, beside the peers",
     "accuracy": "errors on the paper's 400 matrices, in both precisions",
     "targets": "the default method against the fastest rival on the paper's grid, and its targets",
     "apps": "PCA and least squares beside scikit-learn and SciPy",
@@ -121,27 +121,22 @@ def _check(options: argparse.Namespace) -> None:
 
 
 @contextmanager
-def _settings(options: argparse.Namespace) -> Iterator[None]:
+def _settings(session: Session) -> Iterator[None]:
+    options = session.options
     with ExitStack() as stack:
         if options.kernels:
             stack.enter_context(one_setting("GRAMSVD_KERNELS", options.kernels))
         if options.threads:
-            stack.enter_context(one_setting("GRAMSVD_NUM_THREADS", str(options.threads)))
-            if find_spec("threadpoolctl"):
-                stack.enter_context(
-                    import_module("threadpoolctl").threadpool_limits(options.threads)
-                )
+            stack.enter_context(thread_limit(session, options.threads))
         yield
 
 
 def _measure(options: argparse.Namespace) -> record.Record | None:
     session = Session(options)
     suite = import_module(f"gramsvd.bench.{options.suite}")
-    if options.threads and not find_spec("threadpoolctl"):
-        session.note("threadpoolctl is not installed, so --threads does not limit BLAS")
     for name in {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"} & os.environ.keys():
         session.note(f"{name} is set, and may keep the peers from their best")
-    with _settings(options):
+    with _settings(session):
         rows = suite.run(session)
         if rows is None:  # an MPI rank other than the first
             return None

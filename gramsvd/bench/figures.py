@@ -68,7 +68,7 @@ def compare(
     }
 
 
-def _row(work: Work) -> Row:
+def row_of(work: Work) -> Row:
     found = work.measure()
     row = figure(work.name, found["runs"], work.limit, work.at_most)
     return {**row, "kind": "work", "group": work.group, **found}
@@ -78,7 +78,7 @@ def measure(
     session: Session, works: Sequence[Work], groups: Mapping[str, tuple[float, float]] | None = None
 ) -> list[Row]:
     """The chosen rows. `groups` has the targets for a group's geometric mean and its worst row."""
-    rows = list(session.measure({work.title: partial(_row, work) for work in works}).values())
+    rows = list(session.measure({work.title: partial(row_of, work) for work in works}).values())
     for group, limits in (groups or {}).items():
         members = [row["runs"] for row in rows if row.get("group") == group]
         whole = len(members) == sum(work.group == group for work in works)

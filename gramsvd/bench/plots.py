@@ -10,7 +10,7 @@ from gramsvd import testing
 from gramsvd._atomic import replacing
 from gramsvd._optional import require
 from gramsvd._types import Array
-from gramsvd.bench import accuracy, figures, pca, speed, targets
+from gramsvd.bench import accuracy, cores, figures, pca, speed, targets
 from gramsvd.bench import map as speed_map
 from gramsvd.bench.matrices import PATCH
 from gramsvd.bench.record import Record
@@ -217,6 +217,26 @@ def _scaled_ms(row: Row, method: str) -> float:
     return row[method] * 1e3 * (2**20 * row["ranks"] / row["m"] if "weak" in row["kind"] else 1)
 
 
+def _cores(rows: list[Row]) -> Any:
+    works = cores.by_work(rows)
+    across = min(len(works), 3)
+    down = -(-len(works) // across)
+    figure = _figure(4.3 * across, 3.2 * down)
+    for index, (name, runs) in enumerate(works.items()):
+        axes, counts = figure.add_subplot(down, across, index + 1), [x["threads"] for x in runs]
+        for colour, contender in enumerate(runs[0]["seconds"]):
+            times = [1e3 * row["seconds"].get(contender, np.nan) for row in runs]
+            axes.loglog(counts, times, "o-", color=f"C{colour}", label=contender)
+        perfect = [1e3 * runs[0]["seconds"][figures.OURS] / count for count in counts]
+        axes.loglog(counts, perfect, ":", color=OURS, label="perfect scaling")
+        axes.set_xticks(counts, counts)
+        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        axes.set(xlabel="threads", ylabel="ms")
+        axes.set_title(name, fontsize=9)
+        axes.legend(fontsize=8)
+    return figure
+
+
 def _mpi(rows: list[Row]) -> Any:
     figure = _figure(10, 4)
     for axes, kind in zip(figure.subplots(1, 2), ("strong", "weak"), strict=True):
@@ -256,6 +276,7 @@ _FIGURES: dict[str, Callable[[list[Row]], Any]] = {
     "small": _ratios,
     "pca": _pca,
     "sparse": _ratios,
+    "cores": _cores,
     "accuracy": _accuracy,
     "targets": _targets,
     "apps": _apps,

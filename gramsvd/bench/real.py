@@ -1,6 +1,5 @@
 """The SVD of users' own matrices, with hundreds of columns, beside LAPACK's."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,23 +46,22 @@ def _factor_memory(spec: Spec) -> Row:
 
 
 def run(session: Session) -> list[Row]:
-    def sized(spec: Spec) -> Spec:
-        m, n = session.shape(spec.m, spec.n)
-        return replace(spec, m=m, n=n)
-
     works = [
         Work(data.name, partial(contests.svd, session, data.make), group=GROUP)
         for data in datasets.fitted(session, SETS)
     ]
-    for spec, limit in zip(map(sized, SYNTHETIC), SYNTHETIC.values(), strict=True):
+    for spec, limit in zip(map(session.sized, SYNTHETIC), SYNTHETIC.values(), strict=True):
         works.append(Work(spec.name, partial(contests.svd, session, spec.make, sample=True), limit))
-    hard, plain = sized(Spec(3000, 400, "float64", 1e6)), sized(Spec(6000, 500, "float64"))
+    hard, plain = (
+        session.sized(Spec(3000, 400, "float64", 1e6)),
+        session.sized(Spec(6000, 500, "float64")),
+    )
     works += [
         Work(f"{hard.name}, gejsv only", partial(contests.svd, session, hard.make, ["gejsv"]), 1.5),
         Work(f"qr, {plain.name}", partial(contests.qr, session, plain), 1),
         Work(f"lstsq, {plain.name}", partial(contests.lstsq, session, plain), 1),
     ]
-    for spec in (sized(Spec(2048, 1024, "float64", cond)) for cond in (1, 1e6)):
+    for spec in (session.sized(Spec(2048, 1024, "float64", cond)) for cond in (1, 1e6)):
         measure = partial(memory.in_new_process, _factor_memory, spec)
         works.append(Work(f"memory, {spec.name}", measure, 100, at_most=True))
     return figures.measure(session, works, {GROUP: (1.5, 0.6)})

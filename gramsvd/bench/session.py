@@ -2,10 +2,12 @@
 
 import argparse
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeAlias, TypeVar
+
+from gramsvd.bench.matrices import Spec
 
 Row: TypeAlias = dict[str, Any]
 Item = TypeVar("Item")
@@ -35,6 +37,10 @@ class Session:
     def shape(self, m: int, n: int) -> tuple[int, int]:
         """The shape itself, or a small one like it for a quick run."""
         return (min(m // 8, 4000), n // 8 if n > 128 else n) if self.quick else (m, n)
+
+    def sized(self, spec: Spec) -> Spec:
+        m, n = self.shape(spec.m, spec.n)
+        return replace(spec, m=m, n=n)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -71,7 +71,7 @@ def run(session: Session) -> list[Row]:
     for row in rows:
         floors = roofline.floors(row["m"], row["n"], row["dtype"])
         auto = row["ours"]["auto"]
-        row["roofline"] = {stage: floors[stage] / auto[stage] for stage in ("gram", "multiply")}
+        row["roofline"] = {x: floors[x] / (auto[x] or float("inf")) for x in ("gram", "multiply")}
     return [*rows, roofline.rates()]
 
 

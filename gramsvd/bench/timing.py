@@ -3,9 +3,11 @@
 import mmap
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from statistics import median
 from time import perf_counter, process_time, sleep
 from typing import Any, TypeAlias
@@ -41,6 +43,18 @@ def one_setting(name: str, value: str) -> Iterator[None]:
     finally:
         del os.environ[name]
         os.environ.update({} if before is None else {name: before})
+
+
+@contextmanager
+def thread_limit(session: Session, threads: int) -> Iterator[None]:
+    """For gramsvd and the BLAS alike. PyTorch is set to follow gramsvd when it is made a peer."""
+    with ExitStack() as stack:
+        stack.enter_context(one_setting("GRAMSVD_NUM_THREADS", str(threads)))
+        if find_spec("threadpoolctl"):
+            stack.enter_context(import_module("threadpoolctl").threadpool_limits(threads))
+        else:
+            session.note("threadpoolctl is not installed, so the threads of BLAS were not limited")
+        yield
 
 
 def wait_for_quiet() -> None:

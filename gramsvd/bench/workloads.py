@@ -1,7 +1,7 @@
 """Calls whose scaling is measured on real threads, and modelled for many more."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -59,10 +59,6 @@ def _predict(data: datasets.Data) -> Callable[[], Any]:
 
 
 def every(session: Session) -> list[Workload]:
-    def sized(spec: Spec) -> Spec:
-        m, n = session.shape(spec.m, spec.n)
-        return replace(spec, m=m, n=n)
-
     def fit(make: Callable[[], Any]) -> Callable[[], Any]:
         return partial(pca.ours(k).fit, make())
 
@@ -76,14 +72,14 @@ def every(session: Session) -> list[Workload]:
     for m, n in (session.shape(*shape) for shape in sparse.PCA_TARGETS):
         counts = partial(datasets.sparse_counts, m, n)
         found.append(Workload("sparse PCA.fit", f"log counts, {m} x {n}", partial(fit, counts)))
-    for spec in map(sized, [Spec(6000, 500, "float64"), Spec(6000, 550, "float64", 100)]):
+    for spec in map(session.sized, [Spec(6000, 500, "float64"), Spec(6000, 550, "float64", 100)]):
         found.append(Workload("lstsq", spec.name, partial(_least_squares, spec)))
     specs = [Spec(65536, 32), Spec(1048576, 64), Spec(32768, 128), Spec(20000, 256, "complex128")]
     specs += [Spec(8000, 1000, "float64"), Spec(8000, 1000, "float64", 1e6)]
-    for spec in map(sized, [*specs, Spec(40000, 400, "float64", 1e4)]):
+    for spec in map(session.sized, [*specs, Spec(40000, 400, "float64", 1e4)]):
         found.append(Workload("svd", spec.name, partial(svd, spec.make)))
     plain, (data,) = (
-        sized(Spec(6000, 500, "float64")),
+        session.sized(Spec(6000, 500, "float64")),
         datasets.fitted(session, [datasets.GAUSSIAN]),
     )
     found += [

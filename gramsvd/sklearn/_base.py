@@ -23,7 +23,7 @@ PICKLE_VERSION = 1
 
 def open_samples(x: Any, least_rows: int = 1) -> Matrix:
     """The wording is what scikit-learn's checks ask for."""
-    samples = open_matrix(x, NAMES)
+    samples = open_matrix(x, NAMES, threads=None)
     check_real(samples.dtype, "X")
     check_size(samples.rows, samples.columns, least_rows)
     return samples

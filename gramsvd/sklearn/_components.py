@@ -80,7 +80,7 @@ def attributes(wanted: Any, found: Found, factor: Callable[[Job], Found]) -> dic
     else:
         k = len(found.s)
     assert vh is not None
-    s = np.pad(found.s.astype(np.float64), (0, max(k - len(found.s), 0)))
+    s = np.concatenate([found.s, np.zeros(max(k - len(found.s), 0))])
     squares = (np.append(s, found.rest) / (s[0] or 1)) ** 2
     left_over = min(_copies(found), n) - k
     with np.errstate(over="ignore"):

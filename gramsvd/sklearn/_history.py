@@ -9,6 +9,7 @@ import scipy.sparse
 from gramsvd import _rows
 from gramsvd._core.job import Found, Job
 from gramsvd._core.passes import Summary
+from gramsvd._core.runtime import copied
 from gramsvd._gram import Gram
 from gramsvd._input import Names, describe, open_matrix
 from gramsvd._matrix import Matrix
@@ -130,7 +131,10 @@ def _own_copy(problem: Problem) -> Batch:
         problem.b.check_finite()  # here it still has the shape that the user gave it
         y = problem.b.read().astype(problem.dtype)
     weights = None if problem.weights is None else np.array(problem.weights)
-    return problem.a.loaded().read().astype(problem.dtype, copy=True), y, weights
+    x = problem.a.loaded().read()
+    if isinstance(x, np.ndarray):
+        return copied(x, problem.dtype, problem.threads), y, weights
+    return x.astype(problem.dtype, copy=True), y, weights
 
 
 def _check_finite(batch: Batch, problem: Problem) -> None:

@@ -123,7 +123,7 @@ gs_rows rows_of(const problem *p) {
         rows.a.col_stride = p->entries.col_stride;
         rows.a.starts = p->starts.data;
         rows.a.indices = p->indices.data;
-        CHECK(gs_sparse_form(&rows.a, p->entries.cols) == GS_CANONICAL);
+        CHECK(gs_sparse_form(NULL, &rows.a, p->entries.cols) == GS_CANONICAL);
     }
     return rows;
 }

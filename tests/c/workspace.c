@@ -11,8 +11,8 @@ void __real_gs_release(gs_workspace *work);
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
 
-/* Well below the size that gets a block to itself. */
-enum { SMALL = 1 << 17 };
+/* Well below the size that can be given back and used again. */
+enum { SMALL = 1 << 13 };
 
 typedef struct fence {
     struct fence *earlier;
