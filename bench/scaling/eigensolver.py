@@ -23,7 +23,7 @@ ORDERS = (100, 200, 300, 500, 1000, 2000)
 
 
 def _ours(library: Any, s: Array, threads: int) -> tuple[Array, Array]:
-    values, vectors = np.empty(len(s)), np.empty_like(s)
+    values, vectors = np.empty(len(s)), np.empty(s.shape)
     if library.eigensolve(threads, len(s), s.ctypes, values.ctypes, vectors.ctypes):
         raise RuntimeError("the eigensolver failed")
     return values, vectors.T
