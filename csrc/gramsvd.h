@@ -24,12 +24,13 @@ typedef enum {
     GS_OVERFLOW,
     GS_NO_MEMORY,
     GS_BAD_ARGUMENT,
-    GS_NEEDS_PRECISION, /* repeat the Gram pass in double-double */
+    GS_NEEDS_PRECISION, /* within a plan: this summary will not do, so take the next route */
     GS_NO_CONVERGENCE,
     GS_BAD_KERNELS, /* GRAMSVD_KERNELS names nothing that this CPU runs */
     GS_BAD_THREADS, /* GRAMSVD_NUM_THREADS is not a positive integer */
     GS_RANK_DEFICIENT,
     GS_INTERRUPTED,
+    GS_DECLINED, /* within a plan: this method cannot vouch for its answer, so take the next */
 } gs_status;
 
 const char *gs_status_message(gs_status status);
@@ -126,7 +127,8 @@ typedef struct {
     int lead, width;
     gs_type type;
     bool centered;
-    double noise; /* the size of the rounding errors, for unit-norm columns */
+    bool weighted; /* some weight is neither 0 nor 1, so the rows were rounded */
+    double noise;  /* the size of the rounding errors, for unit-norm columns */
     ptrdiff_t ld, squares, means, size;
     int *exponent;
     double *hi, *lo;

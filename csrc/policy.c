@@ -18,10 +18,24 @@ static double own_error(gs_type type, int n) {
     return (type.single ? 1.5 : 32) * allowance(n) * gs_roundoff(type);
 }
 
-double gs_gram_noise(gs_precision precision, gs_type type) {
-    /* On repeated rows a run of r terms errs by up to r u_h / 3; see SINGLE_RUN and DOUBLE_RUN. */
-    return precision == GS_DOUBLE_DOUBLE ? DOUBLE_DOUBLE_NOISE : (type.single ? 128 : 12) * U_H;
+double gs_gram_noise(gs_precision precision, gs_type type, double coherent) {
+    if (precision == GS_DOUBLE_DOUBLE) return DOUBLE_DOUBLE_NOISE;
+    const double usual = type.single ? 128 : 12;
+    const double worst =
+        type.single ? SINGLE_RUN + SINGLE_SETTLE / 64 : DOUBLE_RUN + DOUBLE_SETTLE / DOUBLE_RUN;
+    return (usual + coherent * worst) * U_H;
 }
+
+gs_coherence_test gs_coherence_test_for(gs_precision precision) {
+    return precision == GS_DOUBLE ? (gs_coherence_test){DOUBLE_RUN, 0x1p-22, 0x1p-24}
+                                  : (gs_coherence_test){DOUBLE_DOUBLE_RUN, 0x1p-44, 0};
+}
+
+bool gs_is_coherent(double columns, int width) { return columns >= fmax(0.5, width / 64.0); }
+
+bool gs_has_few_rows(int64_t m, int width) { return width > 12 && m <= 4 * DOUBLE_DOUBLE_RUN; }
+
+double gs_max_shift_share(double unshifted) { return 1 - 1 / (2 + 4 * unshifted * unshifted); }
 
 /* Most data is left unscaled: anything that float32 can hold is. */
 int gs_column_exponent(double largest) {
@@ -320,9 +334,8 @@ double gs_basis_effect(const gs_summary *of_y, gs_condition y, double spread, gs
 static double gram_bound(const gs_summary *summary, gs_condition condition, double effect) {
     /* The double-double term also covers what dropping a missing direction does to the others. */
     return effect + 100 * DOUBLE_DOUBLE_NOISE * condition.inverse * condition.inverse +
-           (summary->centered || summary->weight[0] != (double)summary->rows
-                ? 8 * U_H * condition.norm * condition.inverse
-                : 0);
+           (summary->centered || summary->weighted ? 8 * U_H * condition.norm * condition.inverse
+                                                   : 0);
 }
 
 double gs_svd_bound(const gs_summary *summary, gs_condition condition, double effect) {
@@ -342,5 +355,6 @@ double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b
                          : method == GS_EIGH   ? 4 * u + (16 + n) * U_H * cond_a * cond_a
                                                : 4 * u + 64 * U_H * allowance(n) * cond_b * cond_b;
     /* Past one half, the condition numbers that went into the bound mean nothing either. */
-    return bound + gram < 0.5 ? bound + gram : INFINITY;
+    const double all = bound + gram + (summary->type.single ? 0x1p-149 * cond_a : 0);
+    return all < 0.5 ? all : INFINITY;
 }

@@ -20,9 +20,9 @@ enum {
 /* The error of a double-double Gram matrix of unit-norm columns, along any one direction. */
 static const double DOUBLE_DOUBLE_NOISE = 1e-30;
 
-/* The share of a shifted column's sum of squares that may be due to the shift missing the mean.
-   At one half, centring at most doubles the noise. */
-static const double MAX_SHIFT_SHARE = 0.5;
+/* A regression's column is summed with no shift while its mean is under so many times its spread.
+ */
+static const double MAX_UNSHIFTED_MEAN = 8;
 
 /* Jacobi works on squares, with the largest column at 2^TOP_EXPONENT. Columns more than
    2^MAX_RANGE (1e240) below it would underflow there, so they count as zero. */
@@ -41,7 +41,15 @@ double gs_roundoff(gs_type type);
 
 /* ---- The passes ---- */
 
-double gs_gram_noise(gs_precision precision, gs_type type);
+double gs_gram_noise(gs_precision precision, gs_type type, double coherent);
+typedef struct {
+    int rows;
+    double grid, absorbed;
+} gs_coherence_test;
+gs_coherence_test gs_coherence_test_for(gs_precision precision);
+bool gs_is_coherent(double columns, int width);
+bool gs_has_few_rows(int64_t m, int width);
+double gs_max_shift_share(double unshifted);
 /* The power of two to divide a column by, given its largest entry. */
 int gs_column_exponent(double largest);
 /* Whether a scaled column with this sum of squares was clear of overflow and underflow. */

@@ -17,7 +17,7 @@ State: TypeAlias = dict[str, Any]
 Labels: TypeAlias = tuple[str, ...] | None
 
 FORMAT = "gramsvd.Gram"
-# Version 2 adds the total weight. It is written only if that differs from the number of rows, so
+# Version 2 adds the total weight. It is written only if some weight is neither 0 nor 1, so
 # that older releases read whatever they can.
 VERSION = 2
 DTYPES = ("float32", "float64", "complex64", "complex128")
@@ -48,7 +48,7 @@ def to_state(center: bool, summary: Summary | None, labels: Labels) -> State:
         }
         if labels:  # a release that does not know this field passes over it
             fields["labels"] = np.array(labels, str)
-        if summary.weight != (summary.rows, 0):
+        if summary.given_weight:
             fields |= {"version": np.int64(2), "weight": np.array(summary.weight, np.float64)}
     return {
         name: np.asarray(value) for name, value in {**fields, "sha256": _digest(fields)}.items()

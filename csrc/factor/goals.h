@@ -19,6 +19,11 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_order *order, const gs_root
 gs_status gs_finish_qr(gs_workspace *work, const gs_order *order, gs_root *root);
 gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *root);
 
+/* For a U that gs_polish finds singular, because a direction that was kept is mere noise: the
+   product that makes its Q, with new directions in place of the dependent columns. */
+gs_status gs_reorthogonalize(gs_workspace *work, const gs_summary *of_u, const gs_rows *head,
+                             gs_product **product);
+
 /* A named method, from root->h to its results. */
 gs_status gs_finish_named(gs_workspace *work, const gs_order *order, gs_root *root);
 

@@ -115,6 +115,12 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
     return GS_OK;
 }
 
+double gs_widest_column(const gs_hermitian *h) {
+    double widest = 0;
+    for (int j = 0; j < h->n; j++) widest = fmax(widest, h->norm[j] * h->size[j]);
+    return widest;
+}
+
 void gs_swap_columns(const gs_hermitian *h, int i, int j) {
     GS_SWAP(h->index[i], h->index[j]);
     GS_SWAP(h->exponent[i], h->exponent[j]);
@@ -211,7 +217,8 @@ gs_summary *gs_summarize_gram(const gs_workspace *work, const gs_summary *like, 
     if (!summary) return NULL;
     summary->rows = like->rows;
     gs_summary_set_weight(summary, gs_summary_weight(like));
-    summary->noise = gs_gram_noise(GS_DOUBLE_DOUBLE, like->type);
+    summary->noise = gs_gram_noise(GS_DOUBLE_DOUBLE, like->type, 0);
+    summary->weighted = like->weighted;
     for (int c = 0; exponent && c < lead; c++)
         summary->exponent[index[c / parts] * parts + c % parts] = exponent[c / parts];
     gs_for_rows(work, g, GS_SCALAR_MADDS, write_rows, &(writing){summary, g, index});

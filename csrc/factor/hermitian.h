@@ -32,6 +32,9 @@ typedef struct {
 gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const gs_job *job,
                           const gs_product *frame, gs_hermitian *out);
 
+/* The largest norm among the job's columns, over 2^top. */
+double gs_widest_column(const gs_hermitian *h);
+
 void gs_swap_columns(const gs_hermitian *h, int i, int j);
 /* Puts the columns back in the summary's order. */
 void gs_restore_order(const gs_hermitian *h);

@@ -36,7 +36,7 @@ static gs_status reduce(search *self, const gs_small *g, double fraction) {
         for (self->k = 1; self->k <= t.n && sum <= fraction * self->trace.hi; self->k++)
             sum += self->squares[self->k - 1];
     }
-    if (!(self->size = gs_subspace_size(self->k, self->h->most_rank))) return GS_NO_CONVERGENCE;
+    if (!(self->size = gs_subspace_size(self->k, self->h->most_rank))) return GS_DECLINED;
     GS_TRY(gs_eigenvectors(work, &t, self->size, self->squares, &self->basis));
     self->below = self->squares[self->size];
     return GS_OK;
@@ -96,7 +96,7 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
     GS_TRY(gs_find_root(work, (gs_wish){GS_FOR_SOLUTION, GS_BY_SCALE, .final = true}, &root));
     GS_TRY(gs_find_spectrum(work, &root, (gs_spectrum_wish){.with_w = true}, &small));
     const int size = self->size, parts = self->type.parts;
-    if (small.rank < size) return GS_NO_CONVERGENCE;
+    if (small.rank < size) return GS_DECLINED;
     const gs_small v = gs_small_new(work, size, size, parts, GS_PLAIN);
     const gs_small w = gs_small_new(work, size, size, parts, GS_FULL);
     GS_CHECK_MEMORY(work);
@@ -143,6 +143,7 @@ static gs_status measure(const search *self, double norm, gs_spectrum *out,
     gs_leading_facts facts = {.n = h->n,
                               .k = self->k,
                               .norm = norm,
+                              .widest = gs_widest_column(h),
                               .care = self->care,
                               .trace = self->trace.hi,
                               .first = out->values[0],
@@ -151,7 +152,6 @@ static gs_status measure(const search *self, double norm, gs_spectrum *out,
                               .below = self->below};
     GS_TRY(gs_estimate_norm(self->work, &out->w, h->norm, &facts.growth));
     GS_TRY(find_coherence(self, &out->w, &facts.coherence));
-    for (int j = 0; j < h->n; j++) facts.widest = fmax(facts.widest, h->norm[j] * h->size[j]);
     dd rest = self->trace;
     double spare = 0;
     for (int i = 0; i < self->size; i++) {
@@ -176,7 +176,7 @@ gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_jo
     for (int i = 0; i < self.k; i++) rest -= self.squares[i];
     if (!gs_subspace_care(self.type, self.squares[0], self.squares[self.size - 1],
                           with_rest ? rest / self.trace.hi : 1, &self.care))
-        return GS_NO_CONVERGENCE;
+        return GS_DECLINED;
     GS_TRY(project(&self));
     gs_summary *summary = gs_summarize_gram(work, h->summary, &self.gram, NULL, NULL);
     const gs_status status = summary ? solve_small(&self, summary, out) : GS_NO_MEMORY;
@@ -191,5 +191,5 @@ gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_jo
     return errors->subspace <= spare / 2 && errors->residual_share <= 1 &&
                    (!with_rest || errors->subspace_rest <= spare)
                ? GS_OK
-               : GS_NO_CONVERGENCE;
+               : GS_DECLINED;
 }

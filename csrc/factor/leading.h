@@ -8,7 +8,7 @@
  * fraction, and a bound on what the summary's noise and the eigensolver do to them.
  *
  * If they cannot be vouched for, the status is GS_NEEDS_PRECISION where a float64 summary is to
- * blame, and GS_NO_CONVERGENCE where the whole spectrum has to be found instead. */
+ * blame, and GS_DECLINED where the whole spectrum has to be found instead. */
 gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_job *job, double norm,
                           gs_spectrum *out, gs_leading_errors *errors);
 

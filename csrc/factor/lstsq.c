@@ -20,10 +20,12 @@ typedef struct {
 } problem;
 
 static gs_status find_spectrum(problem *self, bool with_w, bool loosely) {
-    const gs_spectrum_wish wish = {with_w, .precise = with_w, .loosely = loosely,
-                                   .keeps_root = true};
+    gs_spectrum_wish wish = {with_w, .precise = with_w, .loosely = loosely, .keeps_root = true};
     self->with_w = with_w;
-    return gs_find_spectrum(self->work, self->root, wish, &self->spectrum);
+    const gs_status status = gs_find_spectrum(self->work, self->root, wish, &self->spectrum);
+    wish.by_jacobi = status == GS_NO_CONVERGENCE;
+    return wish.by_jacobi ? gs_find_spectrum(self->work, self->root, wish, &self->spectrum)
+                          : status;
 }
 
 /* ||B^+||, where B's columns are as stored, before any centring. */

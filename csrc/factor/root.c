@@ -163,7 +163,8 @@ static gs_status find(gs_workspace *work, gs_wish wish, gs_root *root) {
     if (rules.care == GS_PLAIN) return GS_OK;
     rules.tolerance *= root->doubtful ? 1 : 0.5;
     const gs_status status = gs_root_by_rules(work, rules, root);
-    return status == GS_RANK_DEFICIENT ? GS_NEEDS_PRECISION : status;
+    if (status != GS_RANK_DEFICIENT) return status;
+    return on_trial ? GS_NEEDS_PRECISION : factor_precisely(work, order, wish.tolerance, root);
 }
 
 gs_status gs_find_root(gs_workspace *work, gs_wish wish, gs_root *root) {

@@ -70,6 +70,19 @@ static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_ma
     return GS_OK;
 }
 
+/* By Weyl's inequality the first k values feel the Gram matrix's error no more than if ||B^+|| were
+   the largest column norm over the k-th. */
+static double bound_first(const gs_root *root, const gs_spectrum *spectrum, int k) {
+    const gs_hermitian *h = spectrum->h;
+    gs_condition condition = root->condition;
+    if (!k || k >= spectrum->rank) return gs_svd_bound(h->summary, condition, root->gram_effect);
+    const double widest = ldexp(gs_widest_column(h), h->top - spectrum->exponent);
+    condition.inverse = fmin(condition.inverse, fmax(1, widest / spectrum->values[k - 1]));
+    const double weyl = gs_gram_effect(h->summary, condition);
+    return gs_svd_bound(h->summary, condition,
+                        root->probed ? root->gram_effect : fmin(root->gram_effect, weyl));
+}
+
 gs_status gs_finish_svd(gs_workspace *work, const gs_order *order, const gs_root *root,
                         gs_spectrum *spectrum, const gs_leading_errors *leading) {
     const gs_job *job = order->job;
@@ -88,8 +101,9 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_order *order, const gs_root
     const gs_condition condition =
         leading ? (gs_condition){root->condition.norm, leading->growth} : root->condition;
     gs_describe_root(root,
-                     gs_svd_bound(h->summary, condition,
-                                  leading ? leading->gram + leading->subspace : root->gram_effect),
+                     leading
+                         ? gs_svd_bound(h->summary, condition, leading->gram + leading->subspace)
+                         : bound_first(root, spectrum, k),
                      &results->info);
     GS_TRY(gs_write_values(type, spectrum->rank, spectrum->values, spectrum->exponent, &s,
                            &results->info));

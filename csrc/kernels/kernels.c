@@ -10,6 +10,7 @@
 #include "eigen.h"
 #include "gram.h"
 #include "gram_dd.h"
+#include "gram_dd_compensated.h"
 #include "gram_grid.h"
 #include "pack.h"
 #include "precondition.h"
@@ -31,6 +32,7 @@ const gs_kernels SET_SYMBOL = {
     .narrow = narrow,
     .gram = gram,
     .gram_dd = gram_dd,
+    .gram_compensated = gram_compensated,
     .find_residues = find_residues,
     .gram_grid = gram_grid,
     .product_f32 = product_float,

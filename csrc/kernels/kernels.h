@@ -152,9 +152,11 @@ struct gs_kernels {
     /* Rounds a panel into the user's rows. */
     void (*narrow)(int rows, int cols, const double *panel, ptrdiff_t panel_row, float *out,
                    ptrdiff_t out_row);
-    /* rows * width * lead flops on the triangle, and four times that in double-double. */
+    /* rows * width * lead flops on the triangle; four times that in double-double, and seven times
+       if that is compensated. */
     void (*gram)(const gs_syrk *job, gs_prefetch *next);
     void (*gram_dd)(const gs_syrk *job, gs_prefetch *next);
+    void (*gram_compensated)(const gs_syrk *job, gs_prefetch *next);
     /* Fills in the residues from row `first`, and returns the first row that is off the grid. */
     int (*find_residues)(const gs_syrk *job, int first);
     /* Exact, for at most GS_GRID_ROWS rows that are all on the grid. */

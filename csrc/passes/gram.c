@@ -81,6 +81,7 @@ static void count_rows(const gs_rows *rows, gs_summary *sum) {
                 &error);
             some.lo += error + low;
             sum->rows += root > 0;
+            sum->weighted |= root != 0 && gs_weight(rows, i) != 1;
         }
         weight = dd_add(weight, some);
     }

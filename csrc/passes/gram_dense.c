@@ -120,6 +120,13 @@ static void sum_groups(void *job, int first, int end) {
     }
 }
 
+/* A subtraction rounds, and a regression in double-double would lose cond(B) by that. */
+static double largest_unshifted(const gs_dense_block *self) {
+    const gs_gram_plan *plan = self->block.plan;
+    const bool exact = plan->rows->b.cols && plan->request.precision == GS_DOUBLE_DOUBLE;
+    return exact && !self->whole && !plan->rows->weights ? MAX_UNSHIFTED_MEAN : 0;
+}
+
 /* The sample's mean, taken about the block's heaviest row so that a constant column gets its exact
    value. */
 static void shift_by_sample(const gs_dense_block *self) {
@@ -149,8 +156,11 @@ static void shift_by_sample(const gs_dense_block *self) {
     }
     for (int j = 0; j < plan->width; j++) {
         const double mean = self->shift[j] + sums[j] / total;
-        self->shift[j] =
-            self->whole ? rint(mean) : gs_short_shift(mean, SAMPLE_ROWS * spreads[j] / total);
+        const double spread = spreads[j] / total;
+        self->shift[j] = self->whole ? rint(mean)
+                         : fabs(mean) < largest_unshifted(self) * spread
+                             ? 0
+                             : gs_short_shift(mean, SAMPLE_ROWS * spread);
     }
 }
 
@@ -190,18 +200,22 @@ static gs_status mend_scales(gs_dense_block *self) {
     return gs_sum_panels_again(self);
 }
 
-/* Moves each shift to its column's mean if any is so far off that removing the rest would cancel.
+/* Moves the shifts to the columns' means if any is so far off that removing the rest would cancel.
  */
 static gs_status mend_shift(gs_dense_block *self) {
     const gs_summary *summary = self->block.summary;
     const double *sums = summary->hi + summary->means, weight = summary->weight[0];
-    bool far = false;
-    for (int j = 0; summary->rows && j < summary->width; j++)
-        far |= sums[j] * (sums[j] / weight) > MAX_SHIFT_SHARE * gs_summary_square(summary, j).hi;
-    if (!far) return GS_OK;
-    for (int j = 0; j < summary->width; j++)
-        self->shift[j] += self->whole ? rint(sums[j] / weight) : sums[j] / weight;
-    return gs_sum_panels_again(self);
+    const double most = gs_max_shift_share(largest_unshifted(self));
+    bool any = false;
+    for (int pass = 0; pass < 2; pass++)
+        for (int j = 0; summary->rows && j < summary->width; j++) {
+            const double miss = sums[j] / weight;
+            const bool far = sums[j] * miss > most * gs_summary_square(summary, j).hi;
+            any |= far;
+            if (pass && any && (far || !largest_unshifted(self)))
+                self->shift[j] += self->whole ? rint(miss) : miss;
+        }
+    return any ? gs_sum_panels_again(self) : GS_OK;
 }
 
 /* A probe takes its scales and its shift from the frame, which knows the whole matrix. */

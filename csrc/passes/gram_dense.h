@@ -22,6 +22,7 @@ typedef struct {
     gs_prefetch next;
     gs_words sums, squares; /* of the columns, and of b's */
     bool whole;             /* all the entries are whole numbers */
+    double coherent;        /* see gs_count_coherent_columns */
     /* For a sum in double-double: */
     double *norms, *grid;
     uint32_t *residues;
@@ -40,8 +41,9 @@ typedef struct {
     gs_gram_block block;
     /* The panels hold each entry times its column's scale, less its shift. */
     double *scale, *shift, *largest;
-    bool adjusted; /* some scale is not 1, or some shift not 0 */
-    bool whole;    /* all entries so far are whole numbers, and their float64 sums exact */
+    bool adjusted;   /* some scale is not 1, or some shift not 0 */
+    bool whole;      /* all entries so far are whole numbers, and their float64 sums exact */
+    double coherent; /* the most of any panel so far */
     double *pending, *pending_sums; /* in float64, and yet to join the summary */
     gs_gram_panel *panels;
     gs_gram_step *steps;
@@ -71,6 +73,13 @@ void gs_pack_to_sum(const gs_dense_block *self, int64_t first, gs_gram_panel *pa
 gs_rows gs_rows_of_panel(const gs_gram_block *block, int64_t first);
 /* How many panels the slab has that starts at this row. */
 int gs_count_slab_panels(const gs_gram_block *block, int64_t first);
+
+/* ---- gram_coherence.c ---- */
+
+/* About how many columns of the panel that starts at this row of the block would round coherently.
+   It is 0 if they are too few to matter, or if this panel is not among those looked at. */
+double gs_count_coherent_columns(const gs_gram_plan *plan, const gs_gram_panel *panel,
+                                 int64_t first, gs_precision precision);
 
 /* ---- gram_sum.c ---- */
 

@@ -21,7 +21,7 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
     const gs_product *frame = plan->request.frame;
     const bool precise = plan->request.precision == GS_DOUBLE_DOUBLE;
     if (frame && frame->shape.width) {
-        plan->probe = gs_prepare_operand(work, frame, false);
+        plan->probe = gs_prepare_operand(work, frame, false, true);
         plan->width += plan->lead = frame->shape.width;
     }
     plan->ld = gs_panel_stride(plan->width, sizeof(double));

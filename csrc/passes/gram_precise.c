@@ -75,13 +75,19 @@ static void add_step(gs_dense_block *self, gs_gram_kernel *kernel, gs_gram_panel
     self->steps[self->step_count++] = (gs_gram_step){kernel, panel};
 }
 
+static void add_general_step(gs_dense_block *self, gs_gram_panel *panel) {
+    const gs_gram_plan *plan = self->block.plan;
+    const bool compensated = self->coherent > 0 || gs_has_few_rows(plan->rows->a.rows, plan->width);
+    add_step(self, compensated ? plan->kernels->gram_compensated : plan->kernels->gram_dd, panel);
+}
+
 static void schedule_set_aside(gs_dense_block *self) {
     const gs_gram_plan *plan = self->block.plan;
     gs_gram_panel *full = &self->set_aside[self->collecting];
     if (!full->rows) return;
     sum_squares(plan, full);
     take_roots(plan, full);
-    add_step(self, plan->kernels->gram_dd, full);
+    add_general_step(self, full);
 }
 
 void gs_schedule_precisely(gs_dense_block *self, gs_gram_panel *panel) {
@@ -90,7 +96,7 @@ void gs_schedule_precisely(gs_dense_block *self, gs_gram_panel *panel) {
         schedule_set_aside(self);
     } else if (!panel->rows) {
         panel->rows = panel->off_grid;
-        add_step(self, plan->kernels->gram_dd, panel);
+        add_general_step(self, panel);
     } else {
         /* A few rows would not repay a visit to the Gram matrix, so they wait for others. */
         add_step(self, plan->kernels->gram_grid, panel);

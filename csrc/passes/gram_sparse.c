@@ -223,7 +223,7 @@ static gs_status sum_block(gs_sparse_block *self) {
     gs_summary *summary = self->block.summary;
     const gs_precision precision = self->block.plan->request.precision;
     GS_TRY(choose_scales(self));
-    summary->noise = gs_gram_noise(self->whole ? GS_DOUBLE_DOUBLE : precision, summary->type);
+    summary->noise = gs_gram_noise(self->whole ? GS_DOUBLE_DOUBLE : precision, summary->type, 0);
     self->precise = precision == GS_DOUBLE_DOUBLE && !self->whole;
     if (!self->precise) self->window.low = NULL;
     if (self->heavy.count) GS_TRY(choose_shift(self));

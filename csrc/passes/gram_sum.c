@@ -37,9 +37,12 @@ static void pack_panels(void *job, int first, int end) {
     const gs_gram_plan *plan = self->plan;
     for (int i = first; i < end; i++) {
         gs_gram_panel *panel = &self->dense->panels[i];
-        gs_pack_to_sum(self->dense, self->first + (int64_t)i * plan->height, panel);
+        const int64_t row = self->first + (int64_t)i * plan->height;
+        gs_pack_to_sum(self->dense, row, panel);
         panel->whole = self->dense->whole &&
                        plan->kernels->are_whole(panel->rows, plan->width, panel->entries, plan->ld);
+        panel->coherent = gs_count_coherent_columns(plan, panel, row,
+                                                    self->precise ? GS_DOUBLE_DOUBLE : GS_DOUBLE);
         if (self->summary->centered)
             sum_columns(plan, panel, 0, false,
                         (gs_words){panel->sums.hi, self->precise ? panel->sums.lo : NULL});
@@ -86,6 +89,7 @@ static void schedule(summation *self, int panels, bool last) {
     for (int i = 0; i < panels; i++) {
         gs_gram_panel *panel = &dense->panels[i];
         dense->whole &= panel->whole;
+        dense->coherent = fmax(dense->coherent, panel->coherent);
         add_margins(self, panel);
         if (self->precise)
             gs_schedule_precisely(dense, panel);
@@ -165,6 +169,7 @@ gs_status gs_sum_panels(gs_dense_block *dense) {
     const gs_gram_plan *plan = block->plan;
     const bool wanted = plan->request.precision == GS_DOUBLE_DOUBLE;
     summation self = {dense, plan, block->summary, .precise = wanted && !dense->whole};
+    dense->coherent = 0;
     if (self.precise) dense->set_aside[dense->collecting].rows = 0;
     const int64_t slab_rows = (int64_t)plan->slab_panels * plan->height;
     for (double unpolled = 0; self.first < block->count; self.first += slab_rows) {
@@ -177,7 +182,7 @@ gs_status gs_sum_panels(gs_dense_block *dense) {
         if (gs_should_stop(block->worker)) return GS_INTERRUPTED;
     }
     self.summary->noise = gs_gram_noise(dense->whole ? GS_DOUBLE_DOUBLE : plan->request.precision,
-                                        self.summary->type);
+                                        self.summary->type, dense->coherent);
     return GS_OK;
 }
 

@@ -246,7 +246,8 @@ static gs_status run(gs_context *context, gs_workspace *work, pass *self) {
     const gs_product *product = self->product;
     const gs_matrix *a = &self->rows->a, *out = self->out;
     const bool folded = folds(product);
-    self->operand = gs_prepare_operand(work, product, folded);
+    self->weighted = self->rows->weights && gs_is_sliced(product);
+    self->operand = gs_prepare_operand(work, product, folded, self->weighted);
     if (!folded) {
         self->scale = gs_take(work, (size_t)product->shape.n + GS_PAD, sizeof(double));
         self->shift = gs_take(work, (size_t)product->shape.n + GS_PAD, sizeof(double));
@@ -256,7 +257,6 @@ static gs_status run(gs_context *context, gs_workspace *work, pass *self) {
         self->scale[i] = ldexp(1, -product->exponent[i]);
         self->shift[i] = product->shift[i];
     }
-    self->weighted = self->rows->weights && gs_is_sliced(product);
     self->element = self->operand.segments[0].element;
     self->input = choose_route(self);
     const double row_madds = lay_out(context, self);

@@ -95,7 +95,8 @@ static int find_depth(const gs_product *product, const gs_segment *segment, int 
     return depth;
 }
 
-gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded) {
+gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded,
+                              bool wide) {
     const gs_product_shape shape = product->shape;
     const int strips = gs_count_strips(shape.width);
     gs_operand operand = {shape.depth + (product->constant != 0), 0,
@@ -104,7 +105,7 @@ gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, boo
     for (int strip = 0; strip < strips && !work->failed;) {
         const gs_arithmetic arithmetic = product->arithmetic[strip];
         const bool single =
-            shape.type.single && (arithmetic == GS_WORKING || arithmetic == GS_SOLVE);
+            shape.type.single && !wide && (arithmetic == GS_WORKING || arithmetic == GS_SOLVE);
         const int most = shape.depth <= SHALLOW || arithmetic == GS_SOLVE ? strips : 2;
         gs_segment *segment = &operand.segments[operand.count++];
         *segment =

@@ -21,8 +21,10 @@ typedef struct {
     gs_segment *segments;
 } gs_operand;
 
-/* With `folded`, W absorbs the scales of A's columns. Test work->failed afterwards. */
-gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded);
+/* With `folded`, W absorbs the scales of A's columns. With `wide`, no segment is in float32. Test
+ * work->failed afterwards. */
+gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded,
+                              bool wide);
 
 /* Makes one segment's columns. `job` gives the rows, with their slices side by side, and where the
    result goes. Without `leftover`, the first slice is all there is. */

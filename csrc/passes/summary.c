@@ -31,6 +31,7 @@ gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary) {
     if (!copy) return NULL;
     copy->rows = summary->rows;
     gs_summary_set_weight(copy, gs_summary_weight(summary));
+    copy->weighted = summary->weighted;
     copy->noise = summary->noise;
     gs_copy_bytes(context, copy->hi, summary->hi, 2 * (size_t)summary->size * sizeof(double));
     memcpy(copy->exponent, summary->exponent, (size_t)summary->width * sizeof(int));
@@ -214,6 +215,7 @@ gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summar
     if (gap) join_means(context, total, more, (gs_words){gap, gap + padded});
     gs_free(gap);
     gs_summary_set_weight(total, weight);
+    total->weighted |= more->weighted;
     total->rows += more->rows;
     total->type.single &= more->type.single;
     gs_summary_free(rescaled);

@@ -5,7 +5,7 @@
 #include "plan/plan.h"
 #include "runtime/tasks.h"
 
-/* The longest course is two samples, a check, Y, a precise pass and a polish. */
+/* The longest course is two samples, a check, Y, a precise pass, and two of U. */
 enum { MAX_SUMMARIES = 8 };
 /* Speed only. A task takes matrices of a stack until it has this much work. Of one matrix's work,
    so much for the call and for each column cannot be shared among threads. */
@@ -37,17 +37,10 @@ static gs_status summarize(server *self, gs_summary **summary) {
     return gs_serve(self->context, &rows, self->plan.step.request, false, summary);
 }
 
-static gs_status serve(server *self, gs_access access, gs_results *results) {
+static gs_status serve(server *self, double mark, gs_results *results) {
     gs_context *context = self->context;
     gs_plan *plan = &self->plan;
     gs_info *info = &results->info;
-    double mark = gs_now();
-    if (plan->request.predict && !self->rows.a.starts) {
-        self->rows.centered = plan->job.center;
-        gs_offer_memory(plan, self->rows.a.rows, self->rows.a.cols, access);
-        gs_hear_prediction(plan, gs_predict(context, &self->rows, &plan->request, false),
-                           self->rows.a.cols);
-    }
     for (;;) {
         if (plan->step.product) {
             const gs_rows u = {*self->tall, .type = self->rows.type, .weights = self->rows.weights,
@@ -88,12 +81,13 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
     if (gs_tiny_svd(context->kernels, &own, a, tall, results))
         return gs_timed(GS_OK, &mark, &results->info.factor_seconds);
     server self = {context, .rows = *rows, .tall = tall};
-    gs_start_plan(&self.plan, &own);
+    self.rows.centered = job->center;
     results->info = (gs_info){0};
     const gs_access access = !tall || tall->data == a->data ? GS_NO_ACCESS
                              : tall_is_new                  ? GS_WRITE_AT_ONCE
                                                             : GS_WRITE_ONCE_CHECKED;
-    const gs_status status = serve(&self, access, results);
+    gs_start_plan(context, &self.plan, &own, a->starts ? NULL : &self.rows, access);
+    const gs_status status = serve(&self, mark, results);
     for (int i = 0; i < self.count; i++)
         if (summary && !status && self.summaries[i] && self.summaries[i] == self.plan.summary)
             *summary = self.summaries[i];

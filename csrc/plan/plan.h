@@ -1,11 +1,9 @@
-/* The order of the stages. A stage is handed the summary that the last step asked for, and sets the
- * next step and the stage that will receive its answer.
+/* A plan's state, and what its routes are made of. plan.c lists the routes.
  *
- *     first --> summary --+-- not precise enough --> summary, in double-double
- *       |                 +-- a few columns in doubt --> probe --+
- *       |                 +--------------------------------------+--> results --> multiply -->
- * polish
- *       +-- preconditioned.c: two samples --> Y and its summary ------^ */
+ * A route is a chain of stages. A stage is handed the summary that the last step asked for, and
+ * sets the next step and the stage that will receive its answer. One that returns
+ * GS_NEEDS_PRECISION has rejected its route, and has written nothing that the next route could
+ * miss. */
 #ifndef GS_PLAN_H
 #define GS_PLAN_H
 
@@ -21,6 +19,7 @@ typedef struct {
     bool from_u;      /* the step's product is of U's rows */
 } gs_memory_step;
 
+/* How soon U may be written. */
 typedef enum { GS_NO_ACCESS, GS_WRITE_ONCE_CHECKED, GS_WRITE_AT_ONCE } gs_access;
 
 typedef gs_status gs_stage(gs_plan *plan, const gs_summary *summary);
@@ -28,10 +27,11 @@ typedef gs_status gs_stage(gs_plan *plan, const gs_summary *summary);
 struct gs_plan {
     gs_job job;
     gs_workspace work;
+    int route;
     gs_stage *stage;
     gs_step step;
     gs_memory_step memory;
-    gs_request request;
+    gs_request first, request;
     int passes;
     gs_order order;
     const gs_summary *summary;
@@ -44,31 +44,39 @@ struct gs_plan {
     gs_hermitian unpivoted;
     gs_spectrum spectrum;
     gs_leading_errors errors;
-    /* The preconditioned route. */
-    bool may_precondition; /* from the first summary, should that not be enough */
-    int64_t rows;
+    /* A dense matrix in memory, which may be preconditioned. */
+    int64_t m, n;
     gs_access access;
     gs_basis basis;
 };
 
-/* For a plan in the caller's own memory. */
-void gs_start_plan(gs_plan *plan, const gs_job *job);
+/* ---- plan.c ---- */
+
+/* For a plan in the caller's own memory. `rows` is NULL unless they are dense and at hand. */
+void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
+                   gs_access access);
 void gs_end_plan(gs_plan *plan);
 
-/* Each sets the next step. */
-void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage);
-void gs_ask_precisely(gs_plan *plan);
-void gs_hand_out_product(gs_plan *plan, gs_product *product);
+/* ---- preconditioned.c ---- */
 
+bool gs_suits_samples(const gs_plan *plan);
+gs_status gs_precondition_from_samples(gs_plan *plan);
+bool gs_suits_whole_summary(const gs_plan *plan);
+gs_status gs_precondition_from_summary(gs_plan *plan);
+
+/* ---- direct.c ---- */
+
+/* Asks for a summary of A itself, and goes on from there to the end. */
+void gs_ask_directly(gs_plan *plan, gs_request request);
 /* From a summary of A to the results and plan->product, unless it ends in another request. */
 gs_status gs_factor_summary(gs_plan *plan, const gs_summary *summary, bool final);
 
-/* Tells a new plan that its rows are a dense matrix in memory, and how soon U may be written. */
-void gs_offer_memory(gs_plan *plan, int64_t m, int64_t n, gs_access access);
-/* Tells it what its first request's sample predicted. The plan may then change its step. */
-void gs_hear_prediction(gs_plan *plan, gs_precision predicted, int64_t n);
-/* Takes the preconditioned route from the float64 summary of A, if that is good enough. */
-gs_status gs_precondition(gs_plan *plan);
+/* ---- steps.c ---- */
+
+void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage);
+void gs_hand_out_product(gs_plan *plan, gs_product *product);
+
+/* ---- predict.c ---- */
 
 gs_precision gs_predict(gs_context *context, const gs_rows *rows, const gs_request *request,
                         bool costly);

@@ -1,10 +1,11 @@
-/* A quicker route to all of U or Q, for a very tall, ill-conditioned real matrix in memory:
+/* Preconditioned Cholesky QR (Balabanov, 2022; Garrison and Ipsen, 2024), for all of U or Q of a
+ * very tall, ill-conditioned real matrix in memory:
  *
  *     sample --> T     a --T--> Y, kept in U, and its summary --> the results and Z     U --Z--> U
  *
  * It costs about two thirds of a double-double Gram pass and a precise product. Where Y is not
  * kept, making it costs as much as it saves. A float64 matrix that is too short for the samples
- * takes T from its whole float64 summary. Whatever goes wrong, the usual stages run instead. */
+ * takes T from its whole float64 summary. */
 #include "passes/summary.h"
 #include "plan/plan.h"
 
@@ -12,22 +13,16 @@
    step is prime, so that periodic data seldom falls in with it. */
 enum { SAMPLE_ROWS_PER_COLUMN = 32, SAMPLE_STEP = 67 };
 
-static void ask_sample(gs_plan *plan, int64_t n, bool second, gs_stage *stage) {
-    const int64_t widest = (plan->rows / (SAMPLE_ROWS_PER_COLUMN * n) - 1) | 1;
+static void ask_sample(gs_plan *plan, bool second, gs_stage *stage) {
+    const int64_t widest = (plan->m / (SAMPLE_ROWS_PER_COLUMN * plan->n) - 1) | 1;
     const int64_t step = widest < SAMPLE_STEP ? widest : SAMPLE_STEP;
     gs_ask(plan, (gs_request){.precision = GS_DOUBLE_DOUBLE}, stage);
     plan->passes--;
-    plan->memory = (gs_memory_step){second ? step / 2 : 0, plan->rows / step, step,
+    plan->memory = (gs_memory_step){second ? step / 2 : 0, plan->m / step, step,
                                     .preconditioner = second ? &plan->basis.preconditioner : NULL};
 }
 
-static gs_status or_else_usual(gs_plan *plan, gs_status status) {
-    if (status != GS_NEEDS_PRECISION) return status;
-    gs_ask_precisely(plan);
-    return GS_OK;
-}
-
-static gs_status factor(gs_plan *plan, const gs_summary *of_y) {
+static gs_status on_y(gs_plan *plan, const gs_summary *of_y) {
     gs_workspace *work = &plan->work;
     gs_root root;
     double effect;
@@ -44,10 +39,6 @@ static gs_status factor(gs_plan *plan, const gs_summary *of_y) {
     return status;
 }
 
-static gs_status on_y(gs_plan *plan, const gs_summary *of_y) {
-    return or_else_usual(plan, factor(plan, of_y));
-}
-
 static void ask_y(gs_plan *plan) {
     gs_ask(plan, (gs_request){.precision = GS_DOUBLE}, on_y);
     plan->memory = (gs_memory_step){.preconditioner = &plan->basis.preconditioner, .keeps = true};
@@ -58,8 +49,7 @@ static gs_status on_check(gs_plan *plan, const gs_summary *summary) {
     double norm = 0;
     for (int j = 0; j < summary->width; j++)
         norm = hypot(norm, ldexp(sqrt(gs_summary_square(summary, j).hi), summary->exponent[j]));
-    if (!(norm < (summary->type.single ? 0x1p127 : 0x1p1023)))
-        return or_else_usual(plan, GS_NEEDS_PRECISION);
+    if (!(norm < (summary->type.single ? 0x1p127 : 0x1p1023))) return GS_NEEDS_PRECISION;
     ask_y(plan);
     return GS_OK;
 }
@@ -68,9 +58,7 @@ static gs_status on_check(gs_plan *plan, const gs_summary *summary) {
 static gs_status on_second_sample(gs_plan *plan, const gs_summary *of_y) {
     gs_root root;
     double effect;
-    const gs_status status =
-        gs_judge_basis(&plan->work, &plan->basis, of_y, SECOND_SAMPLE_SLACK, &root, &effect);
-    if (status) return or_else_usual(plan, status);
+    GS_TRY(gs_judge_basis(&plan->work, &plan->basis, of_y, SECOND_SAMPLE_SLACK, &root, &effect));
     if (plan->access == GS_WRITE_AT_ONCE) {
         ask_y(plan);
     } else {
@@ -91,41 +79,37 @@ static gs_status choose_basis(gs_plan *plan, const gs_summary *summary) {
 }
 
 static gs_status on_sample(gs_plan *plan, const gs_summary *sample) {
-    const gs_status status = choose_basis(plan, sample);
-    if (!status) ask_sample(plan, sample->lead, true, on_second_sample);
-    return or_else_usual(plan, status);
+    GS_TRY(choose_basis(plan, sample));
+    ask_sample(plan, true, on_second_sample);
+    return GS_OK;
 }
 
-gs_status gs_precondition(gs_plan *plan) {
-    plan->may_precondition = false;
+gs_status gs_precondition_from_samples(gs_plan *plan) {
+    ask_sample(plan, false, on_sample);
+    return GS_OK;
+}
+
+gs_status gs_precondition_from_summary(gs_plan *plan) {
     gs_release(&plan->work);
-    const gs_status status = choose_basis(plan, plan->summary);
-    return status ? or_else_usual(plan, status) : on_check(plan, plan->summary);
+    GS_TRY(choose_basis(plan, plan->summary));
+    return on_check(plan, plan->summary);
 }
 
-static bool can_sample(const gs_plan *plan, int64_t n) {
-    return plan->rows >= LEAST_BASIS_ROWS && plan->rows >= LEAST_BASIS_ASPECT * n &&
-           (plan->access == GS_WRITE_AT_ONCE ||
-            (!plan->job.type.single && n >= LEAST_CHECKED_COLUMNS));
-}
-
-void gs_offer_memory(gs_plan *plan, int64_t m, int64_t n, gs_access access) {
+static bool can_keep_y(const gs_plan *plan) {
     const gs_job *job = &plan->job;
-    if (job->type.parts != 1 || job->center || job->scale || job->weighted || job->deflate ||
-        !job->tall || (job->k && job->k != n) || !n || access == GS_NO_ACCESS)
-        return;
-    plan->rows = m;
-    plan->access = access;
-    plan->may_precondition = !job->type.single && !can_sample(plan, n) &&
-                             n >= LEAST_WHOLE_BASIS_COLUMNS && m >= LEAST_WHOLE_BASIS_ASPECT * n;
-    /* The first pass is then worth making wherever it can see every direction. */
-    if (plan->may_precondition) plan->request.leading = -1;
+    return plan->access != GS_NO_ACCESS && plan->n && job->method == GS_AUTO &&
+           job->type.parts == 1 && (!job->k || job->k == plan->n) &&
+           !(job->center || job->scale || job->weighted || job->deflate);
 }
 
-void gs_hear_prediction(gs_plan *plan, gs_precision predicted, int64_t n) {
-    plan->request.predict = false;
-    plan->request.precision = predicted;
-    if (predicted == GS_DOUBLE || !can_sample(plan, n)) return;
-    plan->passes--;
-    ask_sample(plan, n, false, on_sample);
+bool gs_suits_samples(const gs_plan *plan) {
+    return can_keep_y(plan) && plan->m >= LEAST_BASIS_ROWS &&
+           plan->m >= LEAST_BASIS_ASPECT * plan->n &&
+           (plan->access == GS_WRITE_AT_ONCE ||
+            (!plan->job.type.single && plan->n >= LEAST_CHECKED_COLUMNS));
+}
+
+bool gs_suits_whole_summary(const gs_plan *plan) {
+    return can_keep_y(plan) && !plan->job.type.single && !gs_suits_samples(plan) &&
+           plan->n >= LEAST_WHOLE_BASIS_COLUMNS && plan->m >= LEAST_WHOLE_BASIS_ASPECT * plan->n;
 }

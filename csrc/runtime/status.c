@@ -15,6 +15,7 @@ const char *gs_status_message(gs_status status) {
         return "a size, a type or a pointer does not fit the call";
     case GS_NEEDS_PRECISION:
         return "the Gram matrix must be formed again in double-double";
+    case GS_DECLINED:
     case GS_NO_CONVERGENCE:
         return "the factorisation of the small matrix broke down";
     case GS_BAD_KERNELS:

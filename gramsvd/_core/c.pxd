@@ -57,7 +57,7 @@ cdef extern from "gramsvd.h" nogil:
         double weight[2]
         int lead, width
         gs_type type
-        flag centered
+        flag centered, weighted
         double noise
         ptrdiff_t ld, squares, means, size
         int *exponent

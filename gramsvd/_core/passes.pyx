@@ -98,6 +98,7 @@ cdef class Summary:
             check(c.GS_NO_MEMORY)
         self.pointer.rows = rows
         self.pointer.noise = noise
+        self.pointer.weighted = weight is not None
         self.pointer.weight[0], self.pointer.weight[1] = (
             (float(rows), rows - int(float(rows))) if weight is None else weight
         )
@@ -108,7 +109,8 @@ cdef class Summary:
     def __reduce__(self):
         """For travel between processes of one job. What users store has a format of its own."""
         shape = (self.pointer.lead, self.pointer.width, self.dtype, self.centered)
-        return Summary, (*shape, self.rows, self.noise, self.weight), (self.words, self.exponent)
+        arguments = *shape, self.rows, self.noise, self.given_weight
+        return Summary, arguments, (self.words, self.exponent)
 
     def __setstate__(self, state):
         self.words[...], self.exponent[...] = state
@@ -130,7 +132,7 @@ cdef class Summary:
         """The same rows with zero imaginary parts, which lie between the real columns."""
         dtype = np.result_type(self.dtype, np.complex64)
         other = Summary(2 * self.pointer.lead, 2 * self.pointer.width, dtype, self.centered,
-                        self.rows, self.noise, self.weight)
+                        self.rows, self.noise, self.given_weight)
         other.gram[:, ::2, ::2] = self.gram
         other.means[:, ::2] = self.means
         other.squares[:, ::2] = self.squares
@@ -146,6 +148,11 @@ cdef class Summary:
     def weight(self):
         """Of all the rows, as a high and a low word."""
         return self.pointer.weight[0], self.pointer.weight[1]
+
+    @property
+    def given_weight(self):
+        """The same, or None if every weight is 0 or 1."""
+        return self.weight if self.pointer.weighted else None
 
     @property
     def columns(self):

@@ -123,15 +123,18 @@ class BlockRows:
 
         parts: PairwiseSum[Part] = PairwiseSum()
         seen, blocks = 0, self._read("gram", b, lambda rows: b.read(rows) if b else None)
-        with closing(self._each(work, blocks, b)) as results:
-            for block, summary in results:
-                if summary is None:
-                    return Part(problem.first_bad_entry(block.rows.start, block.rows.stop))
-                part = Part(summary)
-                if step.with_head and (seen < n or not seen):
-                    part.head, part.head_weights = _head(block.a, block.weights, n - seen)
-                parts, seen = parts.plus(part), seen + summary.rows
-                del block  # before the next is read
+        try:
+            with closing(self._each(work, blocks, b)) as results:
+                for block, summary in results:
+                    if summary is None:
+                        return Part(problem.first_bad_entry(block.rows.start, block.rows.stop))
+                    part = Part(summary)
+                    if step.with_head and (seen < n or not seen):
+                        part.head, part.head_weights = _head(block.a, block.weights, n - seen)
+                    parts, seen = parts.plus(part), seen + summary.rows
+                    del block  # before the next is read
+        except NotFinite:  # from rows that are standardised as they are read
+            return Part(problem.first_bad_entry())
         moments = problem.a.moments()
         return replace(parts.total(), stored=(problem.a.rows,), weighted=(seen,), moments=moments)
 

@@ -148,7 +148,7 @@ def _arrays(summary: Summary) -> dict[str, Array]:
 def _fields(summary: Summary) -> dict[str, Any]:
     """Of a real summary with right-hand sides."""
     sizes = summary.columns, summary.columns + summary.sides
-    rest = summary.centered, summary.rows, summary.noise, summary.weight
+    rest = summary.centered, summary.rows, summary.noise, summary.given_weight
     arrays = {name: array.copy() for name, array in _arrays(summary).items()}
     return {"arguments": (*sizes, summary.dtype, *rest), **arrays, "gram": np.tril(summary.gram)}
 

@@ -1,0 +1,46 @@
+/* The steps that a route can take: a summary of the rows, or their product with W. */
+#include "passes/product.h"
+#include "plan/plan.h"
+
+void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage) {
+    request.for_product = plan->job.tall;
+    plan->request = request;
+    plan->stage = stage;
+    plan->passes++;
+    plan->step = (gs_step){NULL, &plan->request, plan->job.center, plan->job.tall};
+    plan->memory = (gs_memory_step){0};
+}
+
+static void end_with(gs_plan *plan, gs_product *product, bool from_u) {
+    gs_release(&plan->work);
+    if (product != plan->product) gs_product_free(plan->product);
+    plan->step = (gs_step){.product = plan->product = product};
+    plan->memory = (gs_memory_step){.from_u = from_u};
+    plan->stage = NULL;
+    plan->passes += !!product;
+}
+
+static gs_status on_singular_u(gs_plan *plan, const gs_summary *of_u) {
+    gs_product *product = NULL;
+    const gs_status status = gs_reorthogonalize(&plan->work, of_u, plan->order.head, &product);
+    end_with(plan, product, true);
+    return status;
+}
+
+static gs_status on_u(gs_plan *plan, const gs_summary *of_u) {
+    gs_product *product;
+    const gs_status status = gs_polish(plan->work.context, of_u, plan->product->shape.k, &product);
+    if (!status) end_with(plan, product, true);
+    if (status != GS_NO_CONVERGENCE) return status;
+    gs_ask(plan, (gs_request){.precision = GS_DOUBLE_DOUBLE}, on_singular_u);
+    plan->step.centered = false;
+    return GS_OK;
+}
+
+void gs_hand_out_product(gs_plan *plan, gs_product *product) {
+    end_with(plan, product, false);
+    if (!product || !product->polish) return;
+    const int made = product->shape.width / product->shape.type.parts;
+    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .columns = made}, on_u);
+    plan->step = (gs_step){.product = product, .request = &plan->request};
+}
