@@ -14,7 +14,7 @@ C_FILES := $(shell find csrc tests/c bench -name '*.[ch]')
 pytest = OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(1)/bin/pytest --quiet \
 	$(or $(TESTS),$(2),--numprocesses auto --maxprocesses 4)
 
-.PHONY: demo test scaling eigensolver lint sanitize emulate install-check docs clean
+.PHONY: demo test hunt scaling eigensolver lint sanitize emulate install-check docs clean
 .PHONY: cross test-clang test-wine test-wine-python test-openmpi test-mkl test-newest lint-workflows
 
 demo: .venv/with-bench
@@ -22,6 +22,12 @@ demo: .venv/with-bench
 
 test: .venv/with-test
 	$(call pytest,.venv)
+
+# HUNT takes the arguments of tests/hunt/hunt.py.
+HUNT ?= --minutes 10
+
+hunt: .venv/with-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/hunt/hunt.py $(HUNT)
 
 # SCALING takes the arguments of bench/scaling/model.py.
 SCALING ?= --real $(BIN)/python
@@ -56,6 +62,7 @@ emulate: build/aarch64 build/clang build/avx512
 		$(or $(STEPS),platform neon 27 courses 110)
 	qemu-x86_64 -cpu Nehalem build/clang/tests/c/test_core $(or $(STEPS),generic 12)
 	build/avx512/tests/c/test_core $(or $(STEPS),avx512 47 courses 400)
+	GRAMSVD_EMULATE_VNNI=1 build/avx512/tests/c/test_core $(or $(STEPS),courses 110)
 
 cross: build/macos build/windows
 

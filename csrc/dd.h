@@ -22,7 +22,7 @@ typedef enum {
     GS_PLAIN,  /* float64 */
     GS_SLICED, /* about 75 bits, at three times the cost */
     GS_FULL,   /* double-double, at eight times */
-} gs_care;
+} gs_product_precision;
 
 static inline dd dd_of(double x) { return (dd){x, 0}; }
 static inline dd dd_neg(dd x) { return (dd){-x.hi, -x.lo}; }

@@ -15,7 +15,7 @@
 
 #pragma GCC visibility push(default)
 
-/* The n x n stage needs about 100 n^2 bytes and n^3 time: 27 GB and half an hour at this size. */
+/* The n x n stage needs about 64 n^2 bytes and n^3 time: 17 GB and half an hour at this size. */
 #define GS_MAX_COLUMNS 16384
 
 typedef enum {
@@ -216,7 +216,7 @@ typedef struct {
     int columns;      /* only this many of a's first columns, or with 0 all */
     /* If set, its shift centres the rows. If it makes any columns Y, the summary is that of Y, with
        its scaled A as b. */
-    const gs_product *frame;
+    const gs_product *transform;
 } gs_request;
 
 /* `costly` rows are dear to read a second time. */
@@ -249,7 +249,7 @@ typedef struct {
     /* SVD */
     int k;           /* 0: all; negative: none */
     double fraction; /* if positive, keep the fewest values whose squares exceed this share */
-    bool rest;
+    bool rest;       /* also the norm of the other values, and a summary that is still whole */
     const double *deflate; /* if set, A's rows lose their part along this real vector */
     gs_solver *solver;
     void *host;
@@ -258,9 +258,8 @@ typedef struct {
     double ridge;
     int targets; /* if not 0, b is so many of the summary's last columns */
     /* The source */
-    bool final; /* no further summary of A can be had */
-    bool
-        unframed; /* it cannot serve a request whose frame makes columns, or gains nothing by one */
+    bool final;        /* no further summary of A can be had */
+    bool no_thin_pass; /* it cannot serve one, or gains nothing by it */
 } gs_job;
 
 typedef struct {

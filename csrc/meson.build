@@ -34,7 +34,7 @@ if get_option('emulate_avx512')
 elif host_machine.cpu_family() == 'x86_64'
   kernel_sets += {
     'avx2': ['-mavx2', '-mfma'],
-    'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mavx512bw', '-mfma'],
   }
 elif host_machine.cpu_family() == 'aarch64'
   kernel_sets += {'neon': []}
@@ -80,7 +80,7 @@ core_static = static_library(
   'dense/small.c',
   'dense/tridiagonal.c',
   'dense/two_sided_jacobi.c',
-  'factor/basis.c',
+  'factor/preconditioner.c',
   'factor/cholesky.c',
   'factor/deflation.c',
   'factor/hermitian.c',
@@ -89,12 +89,12 @@ core_static = static_library(
   'factor/lstsq.c',
   'factor/paper.c',
   'factor/polish.c',
-  'factor/probe.c',
+  'factor/thin_pass.c',
   'factor/qr.c',
   'factor/results.c',
   'factor/root.c',
   'factor/row_growth.c',
-  'factor/separate.c',
+  'factor/refinement.c',
   'factor/shortest.c',
   'factor/signs.c',
   'factor/spectrum.c',
@@ -109,6 +109,7 @@ core_static = static_library(
   'passes/gram_precise.c',
   'passes/gram_sparse.c',
   'passes/gram_sum.c',
+  'passes/gram_whole.c',
   'passes/gram_window.c',
   'passes/multiply.c',
   'passes/multiply_panels.c',

@@ -10,7 +10,7 @@ static const double TWO_SLICE_GAIN = 0x1p-21;
 
 double gs_roundoff(gs_type type) { return type.single ? 0x1p-24 : U_H; }
 
-/* The contract's limits hold to n = 128, and grow as the square root beyond. */
+/* (1): the contract's limits hold to n = 128, and grow as the square root beyond. */
 static double allowance(int n) { return n > 128 ? sqrt(n / 128.0) : 1; }
 
 /* What the factor stage and the rounding of its answer do to a singular value. */
@@ -27,7 +27,7 @@ double gs_gram_noise(gs_precision precision, gs_type type, double coherent) {
 }
 
 gs_coherence_test gs_coherence_test_for(gs_precision precision) {
-    return precision == GS_DOUBLE ? (gs_coherence_test){DOUBLE_RUN, 0x1p-22, 0x1p-24}
+    return precision == GS_DOUBLE ? (gs_coherence_test){DOUBLE_RUN, 0x1p-22, U_H}
                                   : (gs_coherence_test){DOUBLE_DOUBLE_RUN, 0x1p-44, 0};
 }
 
@@ -52,8 +52,8 @@ bool gs_scale_folds(int exponent, bool single) {
     return -limit <= exponent && exponent <= limit;
 }
 
-double gs_gram_effect(const gs_summary *summary, gs_condition condition) {
-    return summary->noise * condition.norm * condition.inverse * condition.inverse;
+double gs_gram_error(const gs_summary *summary, gs_condition condition) {
+    return summary->noise * condition.norm * condition.inverse_norm * condition.inverse_norm;
 }
 
 /* float32: rounding the answer takes one of the 2u. float64: two thirds of the 64u. That admits
@@ -62,36 +62,32 @@ double gs_spare_error(gs_type type, int n) {
     return (type.single ? 1 : 42) * allowance(n) * gs_roundoff(type);
 }
 
-double gs_clear_direction(const gs_summary *summary, double effect, double norm) {
-    return sqrt(gs_gram_effect(summary, (gs_condition){norm, 1}) / effect);
+double gs_clear_direction(const gs_summary *summary, double error) {
+    return sqrt(summary->noise / error);
 }
 
 /* Each subtraction rounds once. */
-bool gs_needs_frame(gs_type type, int n, double inverse) {
-    return U_H * inverse > gs_spare_error(type, n) / 8;
+bool gs_needs_common_shift(gs_type type, int n, double inverse_norm) {
+    return U_H * inverse_norm > gs_spare_error(type, n) / 8;
 }
 
-/* A Gaussian sample of 16 n rows has 2.2 times the strain of the whole matrix. Where rows are
+/* A Gaussian sample of 16 n rows has 2.2 times the eta of the whole matrix. Where rows are
    cheap, a wasted float64 pass costs a quarter of a needless double-double one. */
-double gs_sample_strain_limit(bool costly) { return costly ? 1 : 3; }
+double gs_sample_slack(bool costly) { return costly ? 1 : 3; }
 
 bool gs_solution_is_clear(const gs_summary *summary, gs_condition condition, double b, double x,
                           double residual) {
     const double u = gs_roundoff(summary->type), size = b + condition.norm * x;
-    return summary->noise * condition.inverse * condition.inverse * size <= 2 * u * x &&
+    return summary->noise * condition.inverse_norm * condition.inverse_norm * size <= 2 * u * x &&
            summary->noise * size * size <= 16 * u * residual * residual;
 }
 
 /* 4e-15 in double-double. A direction's square is then 16 times the noise. */
-double gs_rank_tolerance(const gs_summary *summary) {
-    return 4 * sqrt(fmax(summary->noise, DOUBLE_DOUBLE_NOISE));
-}
-
-double gs_least_rank_tolerance(void) { return 4 * sqrt(DOUBLE_DOUBLE_NOISE); }
+double gs_rank_tolerance(double noise) { return 4 * sqrt(fmax(noise, DOUBLE_DOUBLE_NOISE)); }
 
 /* A column that is a rounded combination of others leaves a direction of about u / 2. */
 double gs_lstsq_rank_tolerance(const gs_summary *summary) {
-    return fmax(4 * gs_roundoff(summary->type), gs_rank_tolerance(summary));
+    return fmax(4 * gs_roundoff(summary->type), gs_rank_tolerance(summary->noise));
 }
 
 /* Each of the n columns brings its own rounding error to a direction among the rows. */
@@ -101,7 +97,8 @@ double gs_wide_rank_tolerance(gs_type type, int64_t n) {
 
 /* The named methods answer, with a warning, until the Gram matrix is singular to its precision. */
 double gs_paper_rank_tolerance(const gs_summary *summary) {
-    return gs_summary_precision(summary) == GS_DOUBLE ? sqrt(2 * U_H) : gs_rank_tolerance(summary);
+    return gs_summary_precision(summary) == GS_DOUBLE ? sqrt(2 * U_H)
+                                                      : gs_rank_tolerance(summary->noise);
 }
 
 /* A pivot can overstate the smallest direction by sqrt(n), or by 128 at GS_MAX_COLUMNS. */
@@ -111,88 +108,98 @@ double gs_safe_direction(double tolerance) { return 128 * tolerance; }
 bool gs_may_drop_column(int n, double z_norm) { return z_norm <= 8 * allowance(n); }
 
 double gs_dependence_noise(gs_condition condition) {
-    return 16 * DOUBLE_DOUBLE_NOISE * condition.inverse;
+    return 16 * DOUBLE_DOUBLE_NOISE * condition.inverse_norm;
 }
 
 /* Zeroing such entries changes U by their size times ||B^+||, which must stay below u_h. */
 double gs_coefficient_noise(gs_condition condition) {
-    return fmin(100 * DOUBLE_DOUBLE_NOISE * condition.inverse, U_H / 16 / condition.inverse);
+    return fmin(100 * DOUBLE_DOUBLE_NOISE * condition.inverse_norm,
+                U_H / 16 / condition.inverse_norm);
 }
 
 double gs_weak_direction(gs_type type) { return (type.single ? 64 : 4096) * gs_roundoff(type); }
 
 /* Y is rounded, and its slices err, as if A's columns did. The clear span is known only to `clear`.
  */
-double gs_probe_effect(double clear, double y, double t, double along, double inverse,
-                       bool dropped) {
+double gs_thin_pass_error(double clear, double y, double t, double along, double inverse_norm,
+                          bool dropped) {
     const double blur = 2 * U_H * (y + TWO_SLICE_GAIN * t), doubt = clear * along * along;
     if (dropped && doubt > 4 * DOUBLE_DOUBLE_NOISE) return INFINITY;
-    return blur * inverse + clear * along * inverse +
-           (doubt + DOUBLE_DOUBLE_NOISE) * inverse * inverse;
+    return blur * inverse_norm + clear * along * inverse_norm +
+           (doubt + DOUBLE_DOUBLE_NOISE) * inverse_norm * inverse_norm;
 }
 
 /* The 2-norm of a product's errors, for orthonormal factors. */
-static const double CARE_ERROR[] = {
+static const double PRODUCT_ERROR[] = {
     [GS_PLAIN] = 0x1p-49, [GS_SLICED] = 0x1p-73, [GS_FULL] = 0x1p-102};
 
-/* The least care whose errors, times `loss`, are a small part of the contract's limits. Equal terms
-   can make those of float64 several times larger, so it never serves float64 as it stands. */
-static gs_care care_for(gs_type type, int n, double loss) {
+/* The least precision whose errors, times `loss`, are a small part of the contract's limits. Equal
+   terms can make those of float64 several times larger, so it never serves float64 as it stands. */
+static gs_product_precision precision_for(gs_type type, int n, double loss) {
     const double limit =
         (type.single ? 0.5 * allowance(n) : 20 * fmin(allowance(n), 4)) * gs_roundoff(type);
-    return 8 * loss * CARE_ERROR[GS_PLAIN] <= limit    ? GS_PLAIN
-           : loss * CARE_ERROR[GS_SLICED] <= limit / 4 ? GS_SLICED
-                                                       : GS_FULL;
+    return 8 * loss * PRODUCT_ERROR[GS_PLAIN] <= limit    ? GS_PLAIN
+           : loss * PRODUCT_ERROR[GS_SLICED] <= limit / 4 ? GS_SLICED
+                                                          : GS_FULL;
 }
 
-double gs_care_effect(gs_care care, gs_condition condition) {
-    return CARE_ERROR[care] * condition.norm * condition.inverse * condition.inverse;
+double gs_cholesky_error(gs_product_precision precision, gs_condition condition) {
+    return PRODUCT_ERROR[precision] * condition.norm * condition.inverse_norm *
+           condition.inverse_norm;
 }
 
 /* Cholesky's errors act like noise in the Gram matrix, and those of its inverse spoil small rows.
  */
-gs_care gs_root_care(gs_type type, int n, gs_condition condition, double range, bool to_last_bit) {
-    const double loss = condition.norm * condition.inverse * fmax(condition.inverse / 2, range);
-    return care_for(type, n, to_last_bit ? 16 * loss : loss);
+gs_product_precision gs_root_precision(gs_type type, int n, gs_condition condition, double range,
+                                       bool to_last_bit) {
+    const double loss =
+        condition.norm * condition.inverse_norm * fmax(condition.inverse_norm / 2, range);
+    return precision_for(type, n, to_last_bit ? 16 * loss : loss);
 }
 
 /* The residual's square is a difference of two that are each about b's, and is wanted to 64 u. */
-gs_care gs_residual_care(gs_type type, int n, gs_condition condition, double b, double x,
-                         double residual) {
-    const double squares = condition.norm * (condition.inverse * b * b + condition.norm * x * x);
-    return b == 0 ? GS_PLAIN : care_for(type, n, squares / (16 * residual * residual));
+gs_product_precision gs_residual_precision(gs_type type, int n, gs_condition condition, double b,
+                                           double x, double residual) {
+    const double squares =
+        condition.norm * (condition.inverse_norm * b * b + condition.norm * x * x);
+    return b == 0 ? GS_PLAIN : precision_for(type, n, squares / (16 * residual * residual));
 }
 
 /* What the rotations lack of being unitary spoils A's small rows by cond(A) times as much. The
    contract asks nothing of the rows beyond cond(B) = 1e7. Below a dozen rows, Jacobi is quicker. */
-bool gs_separation_care(gs_type type, int rank, int n, gs_condition condition, double range,
-                        gs_care *care) {
-    const double cond_b = condition.norm * condition.inverse, cond_a = cond_b * range;
-    *care = care_for(type, n, cond_a);
-    const bool rows_survive =
-        cond_a * CARE_ERROR[GS_FULL] <= 8 * gs_roundoff(type) || condition.inverse > 1e7 * n;
+bool gs_refinement_precision(gs_type type, int rank, int n, gs_condition condition, double range,
+                             gs_product_precision *precision) {
+    const double cond_b = condition.norm * condition.inverse_norm, cond_a = cond_b * range;
+    *precision = precision_for(type, n, cond_a);
+    const bool rows_survive = cond_a * PRODUCT_ERROR[GS_FULL] <= 8 * gs_roundoff(type) ||
+                              condition.inverse_norm > 1e7 * n;
     return rank >= 12 && rows_survive && cond_a <= 1e19;
 }
 
 /* The noise is 1e-30 cond of a column, and the contract allows 1e-28 cond^2 of the least value. */
 bool gs_needs_grading(gs_type type, int n, gs_condition condition, double range, bool loosely) {
-    const double effect = DOUBLE_DOUBLE_NOISE * condition.inverse * condition.inverse * range;
+    const double error =
+        DOUBLE_DOUBLE_NOISE * condition.inverse_norm * condition.inverse_norm * range;
     return n < BLOCKED_COLUMNS || range > MILD_RANGE ||
-           (!loosely && range > 100 && effect > gs_roundoff(type));
+           (!loosely && range > 100 && error > gs_roundoff(type));
 }
 
 bool gs_eigenvectors_suffice(gs_type type, double loss) {
     return 256 * U_H * loss <= gs_roundoff(type) / 16;
 }
 
-gs_care gs_correction_care(gs_type type, double loss, gs_care most) {
-    const gs_care care = care_for(type, 1, loss);
-    return care < most ? care : most;
+gs_product_precision gs_correction_precision(gs_type type, double loss, gs_product_precision most) {
+    const gs_product_precision precision = precision_for(type, 1, loss);
+    return precision < most ? precision : most;
 }
 
 /* Cosines can also move the values within a cluster by their norm. */
 double gs_cosine_limit(gs_type type, int n) {
     return (type.single ? 0.0625 : 16) * allowance(n) * gs_roundoff(type);
+}
+
+bool gs_norms_are_values(double relative_angle, double change, double uncorrected, double limit) {
+    return relative_angle <= 0.125 && 2 * change + uncorrected <= limit;
 }
 
 double gs_null_space_limit(gs_type type, int n) {
@@ -204,9 +211,10 @@ double gs_cosine_noise(gs_type type) { return (type.single ? 0x1p-10 : 2) * gs_r
 /* Jacobi in float64 errs by up to 100 u_h ||B^+||, which only float32 results can overlook. A few
    rows undergo so few rotations that they lose only about 2 sqrt(n) u_h, times cond(A) in A's rows.
  */
-bool gs_needs_refinement(gs_type type, int n, gs_condition condition, double range) {
-    return type.single ? condition.inverse > 1e6
-                       : n > 12 || 2 * sqrt(n) * condition.norm * condition.inverse * range > 16;
+bool gs_needs_second_jacobi(gs_type type, int n, gs_condition condition, double range) {
+    return type.single
+               ? condition.inverse_norm > 1e6
+               : n > 12 || 2 * sqrt(n) * condition.norm * condition.inverse_norm * range > 16;
 }
 
 /* ||V^T V - I|| is at most n times the last tolerance, and usually sqrt(n) times. */
@@ -233,12 +241,10 @@ gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double norm, double grow
     return arithmetic_for(type, product_loss(n, norm, growth), 24 * allowance(n));
 }
 
-/* Equal terms round alike, so their errors add up as n and not as its root. A column with random
-   entries has a squared spread of 0.64 n, and one with equal entries n. Small terms of one sign can
-   likewise all be lost beside a large one. */
-double gs_flat_column_factor(int n, double spread, int imbalance) {
-    const double run = fmin(n, GS_PRODUCT_RUN);
-    return spread * spread > 0.9 * n ? sqrt(run) : fmax(1, 0.4 * imbalance / n * sqrt(run));
+/* Equal terms round alike, so their errors add up as their number and not as its root. Small terms
+   of one sign can likewise all be lost beside a large one. */
+double gs_coherent_growth(int n, int alike, int imbalance) {
+    return fmax(1, fmax(alike, 0.4 * imbalance) / n * sqrt(fmin(n, GS_PRODUCT_RUN)));
 }
 
 gs_arithmetic gs_arithmetic_for_rows(gs_type type, int n, double growth) {
@@ -247,9 +253,9 @@ gs_arithmetic gs_arithmetic_for_rows(gs_type type, int n, double growth) {
 
 /* The product is as good as exact, so only the Gram matrix's noise is left to spoil U: from
    ||B^+|| = 2e7 in float64, and 5e11 in float32. */
-bool gs_needs_polish(const gs_summary *summary, double inverse) {
+bool gs_needs_polish(const gs_summary *summary, double inverse_norm) {
     return gs_summary_precision(summary) == GS_DOUBLE_DOUBLE &&
-           summary->noise * inverse * inverse > 4 * gs_roundoff(summary->type);
+           summary->noise * inverse_norm * inverse_norm > 4 * gs_roundoff(summary->type);
 }
 
 bool gs_tiny_square_in_range(gs_type type, double square) {
@@ -273,8 +279,9 @@ int gs_subspace_size(int k, int rank) {
     return k > 0 && 3 * size <= 2 * rank ? size : 0;
 }
 
-bool gs_subspace_care(gs_type type, double largest, double least, double share, gs_care *care) {
-    *care = share > 0 ? care_for(type, 1, 4 * fmax(largest / least, 1 / share)) : GS_FULL;
+bool gs_subspace_precision(gs_type type, double largest, double least, double share,
+                           gs_product_precision *precision) {
+    *precision = share > 0 ? precision_for(type, 1, 4 * fmax(largest / least, 1 / share)) : GS_FULL;
     return least > 4096 * U_H * largest;
 }
 
@@ -299,7 +306,7 @@ gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_f
         .gram = fmax(within, fmin(noise, within + across * across / gap)),
         .subspace = fmin(facts->iterated ? residual : solver, residual * residual / gap),
         .gram_rest = summary->noise * facts->trace / rest,
-        .subspace_rest = (CARE_ERROR[facts->care] * facts->trace +
+        .subspace_rest = (PRODUCT_ERROR[facts->precision] * facts->trace +
                           least * fmin(facts->k * (facts->iterated ? residual : solver),
                                        residual * residual / gap)) /
                          rest,
@@ -307,44 +314,58 @@ gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_f
             (facts->residual + across * facts->last / facts->norm) / (limit * facts->first)};
 }
 
-bool gs_scales_suit_basis(int bottom, int top) {
-    return top - bottom <= 50 && gs_scale_folds(bottom, false) && gs_scale_folds(top, false);
+double gs_preconditioner_tolerance(const gs_summary *summary) {
+    return fmax(1e-8, gs_clear_direction(summary, VISIBLE_ERROR));
 }
 
-/* A rounding errs by 0.43 u in the root mean square, and by up to 0.58 u where all the sums are of
-   one size. Even among rows that point the worst way, only about one in 1e5 then errs by more than
-   these amounts, and the contract allows 64 u. */
-bool gs_rows_survive_basis(int n, double all, double one) {
-    return fmax(0.43 * (all + 3.5 * one), 0.58 * 4.2 * one) <= 60 * allowance(n);
+/* With a product in the working type, a double-double pass is as quick as two in float64. */
+bool gs_suits_preconditioner(const gs_summary *summary, gs_condition condition, int bottom,
+                             int top) {
+    return top - bottom <= 50 && gs_scale_folds(bottom, false) && gs_scale_folds(top, false) &&
+           gs_choose_arithmetic(summary->type, summary->lead, condition.norm,
+                                condition.inverse_norm) != GS_WORKING;
 }
 
-double gs_basis_effect(const gs_summary *of_y, gs_condition y, double spread, gs_condition sample,
-                       double growth) {
+double gs_preconditioned_error(const gs_summary *of_y, const gs_preconditioned_facts *facts) {
+    const gs_condition y = facts->of_y;
     /* Past this, rounding Y to the working type would take too much of the limit on U. */
-    if (y.inverse > 3) return INFINITY;
-    /* The whole matrix may be this much worse for T than the sample was. */
-    const double worse = y.norm * y.inverse * spread, inverse = worse * sample.inverse;
-    const double loss = worse * product_loss(of_y->lead, sample.norm, growth);
+    if (y.inverse_norm > 3 || facts->offset > 1.0 / 16) return INFINITY;
+    const double cond_y = y.norm * y.inverse_norm;
+    const double root = facts->plain_root ? 8 * PRODUCT_ERROR[GS_PLAIN] * (cond_y - 1) : 0;
+    if (facts->solved) return gs_gram_error(of_y, y) + root;
+    /* The whole matrix may be this much worse for T than the rows that gave it. */
+    const double worse = cond_y * facts->spread;
+    const double loss = worse * product_loss(of_y->lead, facts->of_t.norm, facts->growth);
     /* A float64 Y is rounded before its Gram matrix is formed, and a float32 one after. */
-    const double product = of_y->type.single ? loss : loss * TWO_SLICE_GAIN + 2 * y.inverse;
-    /* The last term keeps A's own summary from needing a polish. */
-    return gs_gram_effect(of_y, y) + product * U_H + 16 * DOUBLE_DOUBLE_NOISE * inverse * inverse;
+    const double product = of_y->type.single ? loss : loss * TWO_SLICE_GAIN + 2 * y.inverse_norm;
+    return gs_gram_error(of_y, y) + root + product * U_H;
 }
 
-static double gram_bound(const gs_summary *summary, gs_condition condition, double effect) {
+bool gs_rows_survive(int n, double all, double one) {
+    /* A rounding's root mean square in units of u, over all sizes and for the worst size. */
+    static const double RHO = 0.43, WORST_RHO = 0.58;
+    /* The deviations that the error's norm, and one component, are allowed. */
+    static const double NORM_TAIL = 3.5, COMPONENT_TAIL = 4.2;
+    const double limit = 60 * allowance(n);
+    return RHO * (all + NORM_TAIL * one) <= limit && WORST_RHO * COMPONENT_TAIL * one <= limit;
+}
+
+static double gram_bound(const gs_summary *summary, gs_condition condition, double eta) {
     /* The double-double term also covers what dropping a missing direction does to the others. */
-    return effect + 100 * DOUBLE_DOUBLE_NOISE * condition.inverse * condition.inverse +
-           (summary->centered || summary->weighted ? 8 * U_H * condition.norm * condition.inverse
-                                                   : 0);
+    return eta + 100 * DOUBLE_DOUBLE_NOISE * condition.inverse_norm * condition.inverse_norm +
+           (summary->centered || summary->weighted
+                ? 8 * U_H * condition.norm * condition.inverse_norm
+                : 0);
 }
 
-double gs_svd_bound(const gs_summary *summary, gs_condition condition, double effect) {
-    return own_error(summary->type, summary->lead) + gram_bound(summary, condition, effect);
+double gs_svd_bound(const gs_summary *summary, gs_condition condition, double eta) {
+    return own_error(summary->type, summary->lead) + gram_bound(summary, condition, eta);
 }
 
-double gs_qr_bound(const gs_summary *summary, gs_condition condition, double effect) {
-    return sqrt(summary->lead) * gs_roundoff(summary->type) * condition.inverse +
-           gram_bound(summary, condition, effect);
+double gs_qr_bound(const gs_summary *summary, gs_condition condition, double eta, bool solved) {
+    const int n = summary->lead;
+    const double column = gs_roundoff(summary->type) + (solved ? 2 * (n + 2) * U_H : 0);
+    return sqrt(n) * column * condition.inverse_norm + gram_bound(summary, condition, eta);
 }
 
 double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b, double cond_a) {

@@ -179,7 +179,7 @@ cdef int factor(const Summary *opaque, c.gs_matrix head, c.gs_matrix s, c.gs_mat
     head.cols = vh.cols = summary.lead
     cdef c.gs_rows first = rows_of(head, NULL)
     describe(&job, &results, summary.type, s, vh)
-    job.tall, job.center, job.unframed = head.data != NULL, summary.centered, True
+    job.tall, job.center, job.no_thin_pass = head.data != NULL, summary.centered, True
     cdef c.gs_plan *plan = c.gs_plan_new(&job)
     cdef c.gs_status status = c.gs_context_init(&context, threads) if plan else c.GS_NO_MEMORY
     if status == c.GS_OK:

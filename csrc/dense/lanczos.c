@@ -57,7 +57,7 @@ static gs_status try_vectors(iteration *self, int count, double tolerance, doubl
     for (int part = 0; *done && !status && part < z->parts; part++) {
         const gs_small to = gs_part(z, part), rows = gs_small_rows(&self->basis, 0, steps),
                        from = gs_part(&rows, part);
-        status = gs_product_of(&own, &to, &mix, &from, (gs_how){.care = GS_PLAIN});
+        status = gs_product_of(&own, &to, &mix, &from, (gs_how){.precision = GS_PLAIN});
     }
     return gs_finish(&own, status);
 }

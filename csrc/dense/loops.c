@@ -5,7 +5,7 @@
 typedef struct {
     const gs_workspace *work;
     const gs_small *to, *from;
-    const int *to_rows, *from_rows;
+    const int *from_rows;
     const double *factor;
     double by;
     bool rounds;
@@ -44,18 +44,12 @@ void gs_scale_columns(const gs_workspace *work, const gs_small *to, const gs_sma
 static void copy_rows(void *job, int first, int end) {
     const operands *self = job;
     for (int i = first; i < end; i++)
-        gs_copy_row(self->to, self->to_rows ? self->to_rows[i] : i, self->from,
-                    self->from_rows ? self->from_rows[i] : i);
+        gs_copy_row(self->to, i, self->from, self->from_rows ? self->from_rows[i] : i);
 }
 
 void gs_gather_rows(const gs_workspace *work, const gs_small *to, const gs_small *from,
                     const int *rows) {
     gs_for_rows(work, to, moving(to), copy_rows, &(operands){work, to, from, .from_rows = rows});
-}
-
-void gs_scatter_rows(const gs_workspace *work, const gs_small *to, const gs_small *from,
-                     const int *rows) {
-    gs_for_rows(work, from, moving(to), copy_rows, &(operands){work, to, from, .to_rows = rows});
 }
 
 static void clear_rows(void *job, int first, int end) {

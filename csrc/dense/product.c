@@ -14,6 +14,8 @@ enum {
     SLAB_ROW = SLAB + GS_PAD,
     /* Below this depth, slicing costs more than double-double does. */
     LEAST_SLICED_DEPTH = 24,
+    /* A product in place copies one of so many parts at a time, unless that is very narrow. */
+    COPIED_PARTS = 3,
 };
 
 /* [0] holds high words or first slices, and [1] what those leave. */
@@ -79,19 +81,19 @@ static void split(int count, const double *whole, const double *rounder, ptrdiff
 static void fetch_a(const product *self, buffer *own, int part, tile block) {
     const gs_small *a = self->a;
     fetch(self, a, a->hi, self->how.adjoint_a, part, block, own->a[0], SLAB_ROW);
-    if (self->how.care == GS_PLAIN) return;
+    if (self->how.precision == GS_PLAIN) return;
     fetch(self, a, a->lo, self->how.adjoint_a, part, block, own->a[1], SLAB_ROW);
-    for (int i = 0; self->how.care == GS_SLICED && i < block.rows; i++)
+    for (int i = 0; self->how.precision == GS_SLICED && i < block.rows; i++)
         split(block.cols, own->a[0] + i * SLAB_ROW, self->a_rounder + block.row + i, 0,
               own->a[0] + i * SLAB_ROW, own->a[1] + i * SLAB_ROW);
 }
 
 static void fetch_b(const product *self, buffer *own, int part, tile block, bool negated) {
     const gs_small *b = self->b;
-    const bool sliced = self->how.care == GS_SLICED;
+    const bool sliced = self->how.precision == GS_SLICED;
     fetch(self, b, b->hi, self->how.adjoint_b, part, block, own->b[2], TILE_ROW);
     if (negated) negate(block, own->b[2]);
-    if (self->how.care == GS_PLAIN) return;
+    if (self->how.precision == GS_PLAIN) return;
     fetch(self, b, b->lo, self->how.adjoint_b, part, block, own->b[1], TILE_ROW);
     if (negated) negate(block, own->b[1]);
     /* The kernels read whole vectors, and stale numbers could be slow subnormal ones. */
@@ -122,8 +124,8 @@ static bool is_idle(const product *self, tile at, int first, int count) {
 /* How many of the tile's columns are wanted in its first `rows` rows. */
 static int wanted_cols(const product *self, tile at, int rows) {
     if (!self->how.lower) return at.cols;
-    const int reach = at.row + rows + self->c->cols - self->c->rows - at.col;
-    return reach <= 0 ? 0 : least(at.cols, reach);
+    const int end = at.row + rows + self->c->cols - self->c->rows - at.col;
+    return end <= 0 ? 0 : least(at.cols, end);
 }
 
 static void add_plain(const product *self, tile at, int depth, const double *a, ptrdiff_t a_row,
@@ -134,14 +136,14 @@ static void add_plain(const product *self, tile at, int depth, const double *a, 
         if (cols)
             self->kernels->product_f64(&(gs_gemm){rows, depth, cols, a + i * a_row, b,
                                                   c + i * c_row, a_row, 1, TILE_ROW, c_row, true,
-                                                  NULL, 0},
+                                                  NULL, 0, 0},
                                        &(gs_prefetch){0});
     }
 }
 
 static void add_slab(const product *self, buffer *own, tile at, int depth, int part) {
     double *hi = own->sum[part][0], *lo = own->sum[part][1];
-    if (self->how.care == GS_SLICED) {
+    if (self->how.precision == GS_SLICED) {
         add_plain(self, at, depth, own->a[0], SLAB_ROW, own->b[0], hi, TILE_ROW);
         add_plain(self, at, depth, own->a[0], SLAB_ROW, own->b[1], lo, TILE_ROW);
         add_plain(self, at, depth, own->a[1], SLAB_ROW, own->b[2], lo, TILE_ROW);
@@ -167,21 +169,21 @@ static ptrdiff_t corner_of(const product *self, tile at, int part) {
 }
 
 static bool sums_in_place(const product *self) {
-    return self->how.care == GS_PLAIN && !self->c->lo && !self->how.rounds_once;
+    return self->how.precision == GS_PLAIN && !self->c->lo && !self->how.rounds_once;
 }
 
 static void multiply_slab(const product *self, buffer *own, tile at, int first, int depth) {
     const gs_small *a = self->a;
     const gs_how how = self->how;
     for (int left = 0; left < a->parts; left++) {
-        const bool copied = how.adjoint_a || how.care != GS_PLAIN;
+        const bool copied = how.adjoint_a || how.precision != GS_PLAIN;
         if (copied) fetch_a(self, own, left, (tile){at.row, first, at.rows, depth});
         for (int right = 0; right < a->parts; right++) {
             const bool negated =
                 how.subtract ^ (left && right) ^ (left && how.adjoint_a) ^ (right && how.adjoint_b);
             const int part = left ^ right;
             fetch_b(self, own, right, (tile){first, at.col, depth, at.cols}, negated);
-            if (how.care != GS_PLAIN) {
+            if (how.precision != GS_PLAIN) {
                 add_slab(self, own, at, depth, part);
                 continue;
             }
@@ -293,42 +295,46 @@ gs_status gs_product_of(gs_workspace *work, const gs_small *c, const gs_small *a
     if (!c->rows || !c->cols) return GS_OK;
     product self = {
         work->context->kernels, c, a, b, how, .depth = how.adjoint_a ? a->rows : a->cols};
-    if (how.care == GS_SLICED && self.depth < LEAST_SLICED_DEPTH) self.how.care = GS_FULL;
-    if (self.how.care == GS_SLICED) {
+    if (how.precision == GS_SLICED && self.depth < LEAST_SLICED_DEPTH) self.how.precision = GS_FULL;
+    if (self.how.precision == GS_SLICED) {
         self.a_rounder = find_rounders(work, a, how.adjoint_a);
         self.b_rounder = find_rounders(work, b, !how.adjoint_b);
         GS_CHECK_MEMORY(work);
     }
     static const double COST[] = {[GS_PLAIN] = 2, [GS_SLICED] = 6, [GS_FULL] = 12};
-    const double madds = COST[self.how.care] * c->rows * c->cols * self.depth * c->parts * c->parts;
+    const double madds =
+        COST[self.how.precision] * c->rows * c->cols * self.depth * c->parts * c->parts;
     const int64_t tiles = choose_tiles(&self, gs_threads_for(work->context, madds / 2));
     return gs_run_tasks(work->context, tiles, madds / 2, 0, multiply_tile, &self);
 }
 
-gs_status gs_multiply_rows(gs_workspace *work, const gs_small *a, gs_small *b, gs_care care) {
-    const gs_small c = gs_small_new(work, a->rows, b->cols, b->parts, b->lo ? GS_FULL : care);
+gs_status gs_update_rows(gs_workspace *work, const gs_small *a, const gs_small *b, gs_how how) {
+    if (!b->rows) return GS_OK;
+    const int width = b->cols <= 3 * TILE ? b->cols : piece(b->cols, b->cols / COPIED_PARTS + 1);
+    const gs_small copy =
+        gs_small_new(work, b->rows, width, b->parts, b->lo ? how.precision : GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    GS_TRY(gs_product_of(work, &c, a, b, (gs_how){.care = care}));
-    gs_small_free(work, b);
-    *b = c;
+    for (int col = 0; col < b->cols; col += width) {
+        const gs_small some = gs_block(b, 0, col, b->rows, least(width, b->cols - col));
+        const gs_small old = gs_block(&copy, 0, 0, b->rows, some.cols);
+        gs_copy(work, &old, &some);
+        GS_TRY(gs_product_of(work, &some, a, &old, how));
+    }
+    gs_small_free(work, &copy);
     return GS_OK;
 }
 
 /* z += (I - z z^H) z / 2. The defect is so small that float64 is enough for it and its product. */
-gs_status gs_orthonormalize(gs_workspace *work, gs_small *z, gs_care care) {
+gs_status gs_orthonormalize(gs_workspace *work, gs_small *z, gs_product_precision precision) {
     const gs_small defect = gs_small_new(work, z->rows, z->rows, z->parts, GS_PLAIN);
-    const gs_small high = gs_high_words(*z);
-    const gs_small sum = gs_small_new(work, z->rows, z->cols, z->parts, care);
     GS_CHECK_MEMORY(work);
     for (int i = 0; i < z->rows; i++) defect.hi[i * defect.ld + i] = 1;
-    GS_TRY(gs_product_of(work, &defect, &high, &high,
-                         (gs_how){care, .adjoint_b = true, .subtract = true, .lower = true}));
+    GS_TRY(gs_product_of(work, &defect, z, z,
+                         (gs_how){precision, .adjoint_b = true, .subtract = true, .lower = true}));
     gs_reflect_lower(work, &defect, 1);
     gs_add_matrix(work, &defect, -0.5, &defect);
-    gs_copy(work, &sum, &high);
-    GS_TRY(gs_product_of(work, &sum, &defect, &high, (gs_how){GS_PLAIN, .rounds_once = true}));
+    if (precision != GS_PLAIN) gs_add_low_words(work, z);
+    GS_TRY(gs_update_rows(work, &defect, z, (gs_how){GS_PLAIN, .rounds_once = true}));
     gs_small_free(work, &defect);
-    gs_small_free(work, z);
-    *z = sum;
     return GS_OK;
 }

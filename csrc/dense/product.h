@@ -6,7 +6,7 @@
 
 /* The default is c += a b in float64. */
 typedef struct {
-    gs_care care;
+    gs_product_precision precision;
     bool adjoint_a, adjoint_b;
     bool subtract;
     bool overwrite;   /* c starts from zero */
@@ -20,10 +20,15 @@ typedef struct {
 gs_status gs_product_of(gs_workspace *work, const gs_small *c, const gs_small *a, const gs_small *b,
                         gs_how how);
 
-/* Frees *b, and replaces it with a b. */
-gs_status gs_multiply_rows(gs_workspace *work, const gs_small *a, gs_small *b, gs_care care);
+/* The same with b in the place of c, for a square a. b may have no rows. */
+gs_status gs_update_rows(gs_workspace *work, const gs_small *a, const gs_small *b, gs_how how);
 
-/* Squares the distance of z's rows from orthonormal ones, with a Newton step. */
-gs_status gs_orthonormalize(gs_workspace *work, gs_small *z, gs_care care);
+static inline gs_status gs_multiply_rows(gs_workspace *work, const gs_small *a, const gs_small *b,
+                                         gs_product_precision precision) {
+    return gs_update_rows(work, a, b, (gs_how){precision, .overwrite = true});
+}
+
+/* Squares the distance of a plain z's rows from orthonormal ones, with a Newton step. */
+gs_status gs_orthonormalize(gs_workspace *work, gs_small *z, gs_product_precision precision);
 
 #endif

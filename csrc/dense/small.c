@@ -6,11 +6,12 @@ static double *new_words(gs_workspace *work, const gs_small *a) {
     return gs_take(work, (size_t)(a->rows * a->ld), sizeof(double));
 }
 
-gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts, gs_care care) {
+gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts,
+                      gs_product_precision precision) {
     gs_small a = {.rows = rows, .cols = cols, .parts = parts, .plane = gs_round_up(cols, GS_PAD)};
     a.ld = (parts * a.plane) | GS_PAD; /* an odd number of cache lines */
     a.hi = new_words(work, &a);
-    if (care != GS_PLAIN) a.lo = new_words(work, &a);
+    if (precision != GS_PLAIN) a.lo = new_words(work, &a);
     return a;
 }
 

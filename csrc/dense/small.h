@@ -46,8 +46,9 @@ static inline gs_status gs_finish(gs_workspace *work, gs_status status) {
     return status;
 }
 
-/* A matrix of zeros, with low words unless the care is plain; follow with GS_CHECK_MEMORY. */
-gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts, gs_care care);
+/* A matrix of zeros, with low words unless the precision is plain; follow with GS_CHECK_MEMORY. */
+gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts,
+                      gs_product_precision precision);
 /* Gives a plain matrix low words; follow with GS_CHECK_MEMORY. */
 void gs_add_low_words(gs_workspace *work, gs_small *a);
 void gs_small_free(gs_workspace *work, const gs_small *a);
@@ -149,11 +150,9 @@ static inline void gs_for_rows(const gs_workspace *work, const gs_small *a, doub
    be the same. With `rounds`, the factors need not be powers of two as well. */
 void gs_scale_columns(const gs_workspace *work, const gs_small *to, const gs_small *from,
                       const double *factor, double by, bool rounds);
-/* Row i of `to` is row rows[i] of `from`, and the other way round. `rows` may be NULL. */
+/* Row i of `to` is row rows[i] of `from`. `rows` may be NULL. */
 void gs_gather_rows(const gs_workspace *work, const gs_small *to, const gs_small *from,
                     const int *rows);
-void gs_scatter_rows(const gs_workspace *work, const gs_small *to, const gs_small *from,
-                     const int *rows);
 static inline void gs_copy(const gs_workspace *work, const gs_small *to, const gs_small *from) {
     gs_gather_rows(work, to, from, NULL);
 }

@@ -44,8 +44,8 @@ static distance distance_of(const elimination *self, int j, dd square) {
     const double size = self->rules.pivoting == GS_IN_ORDER
                             ? 0
                             : self->h->size[j] * gs_times_power(1, TOP_EXPONENT);
-    const double reach = self->h->reach[j];
-    return (distance){square, square.hi > 0 ? square.hi / (reach * reach) : 0,
+    const double stored_norm = self->h->stored_norm[j];
+    return (distance){square, square.hi > 0 ? square.hi / (stored_norm * stored_norm) : 0,
                       square.hi * size * size};
 }
 
@@ -147,8 +147,8 @@ static double try_column(elimination *self, bool whole) {
         (self->all.lo ? 16 : 3) * (self->waiting + 2) * self->all.parts * self->all.parts;
     gs_for(self->work->context, cols, GS_PAD, cols * (each + 2 * GS_SCALAR_MADDS), form_row, self);
     const gs_small z = gs_block(&self->block, self->waiting, 0, 1, k);
-    const double rest = gs_row_norm(self->work, &z, 0, self->h->reach) / self->scale.hi;
-    return sqrt(rest * rest + self->h->reach[k] * self->h->reach[k]);
+    const double rest = gs_row_norm(self->work, &z, 0, self->h->stored_norm) / self->scale.hi;
+    return sqrt(rest * rest + self->h->stored_norm[k] * self->h->stored_norm[k]);
 }
 
 static void accept(elimination *self) {
@@ -205,18 +205,18 @@ static gs_status update(elimination *self) {
     self->waiting = 0;
     return gs_product_of(
         self->work, &rest, &x, &both,
-        (gs_how){self->rules.care, .adjoint_a = true, .subtract = true, .lower = true});
+        (gs_how){self->rules.precision, .adjoint_a = true, .subtract = true, .lower = true});
 }
 
 /* The column that z leans on most is the one that can go with the least harm. Returns its position,
    or that of the column which was tried if that will do. */
 static int choose_victim(const elimination *self, double z_norm) {
-    const double *reach = self->h->reach, own = reach[self->rank];
+    const double *stored_norm = self->h->stored_norm, own = stored_norm[self->rank];
     int heaviest = self->rank;
     double largest = own * self->scale.hi;
     if (gs_may_drop_column(self->h->n, z_norm / own)) return heaviest;
     for (int j = 0; j < self->rank; j++) {
-        const double size = sqrt(gs_abs2(gs_at(&self->block, self->waiting, j))) * reach[j];
+        const double size = sqrt(gs_abs2(gs_at(&self->block, self->waiting, j))) * stored_norm[j];
         if (size > largest) heaviest = j, largest = size;
     }
     return heaviest;
@@ -226,7 +226,7 @@ static int choose_victim(const elimination *self, double z_norm) {
    one that did not, the next is unlikely to, and so is first tried on z alone. */
 static bool is_independent(elimination *self, bool likely, double *z_norm) {
     const double square = self->now[self->rank].square.hi, tolerance = self->rules.tolerance;
-    *z_norm = self->h->reach[self->rank];
+    *z_norm = self->h->stored_norm[self->rank];
     if (!likely || !(square > tolerance * *z_norm * (tolerance * *z_norm))) {
         *z_norm = try_column(self, false);
         if (!(square > tolerance * *z_norm * (tolerance * *z_norm))) return false;
@@ -298,8 +298,8 @@ static void finish(elimination *self, gs_factors *out) {
 static gs_status prepare(elimination *self) {
     gs_workspace *work = self->work;
     const int n = self->h->n, parts = self->all.parts, height = n < BLOCK ? n + 1 : BLOCK;
-    self->block = gs_small_new(work, height, n, parts, self->rules.care);
-    self->shares = gs_small_new(work, 1, height, parts, self->rules.care);
+    self->block = gs_small_new(work, height, n, parts, self->rules.precision);
+    self->shares = gs_small_new(work, 1, height, parts, self->rules.precision);
     self->now = GS_ARRAY(work, distance, n);
     self->next = GS_ARRAY(work, distance, n);
     self->stored = GS_ARRAY(work, int, n);
@@ -313,8 +313,9 @@ static gs_status prepare(elimination *self) {
 gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_cholesky_rules rules,
                       gs_factors *out) {
     const int parts = h->summary->type.parts;
-    elimination self = {work, h, rules, .all = gs_small_new(work, h->n, h->n, parts, rules.care),
-                        .x = gs_small_new(work, h->most_rank, h->n, parts, rules.care)};
+    elimination self = {work, h, rules,
+                        .all = gs_small_new(work, h->n, h->n, parts, rules.precision),
+                        .x = gs_small_new(work, h->most_rank, h->n, parts, rules.precision)};
     GS_TRY(prepare(&self));
     start(&self);
     const gs_status status = eliminate(&self, rules.pivoting == GS_BY_ANGLE);

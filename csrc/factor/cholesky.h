@@ -12,7 +12,7 @@ typedef enum {
 
 typedef struct {
     gs_pivoting pivoting;
-    gs_care care;
+    gs_product_precision precision;
     /* A column that completes a direction of B below the tolerance is left out, up to `most_left`
        of them. One more gives GS_RANK_DEFICIENT. */
     double tolerance;

@@ -11,13 +11,16 @@ typedef struct {
     const gs_rows *head;
     gs_results *results;
     gs_product **product;
-} gs_order;
+} gs_outputs;
 
 /* `leading` is NULL unless the spectrum is gs_find_leading's. */
-gs_status gs_finish_svd(gs_workspace *work, const gs_order *order, const gs_root *root,
+gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
                         gs_spectrum *spectrum, const gs_leading_errors *leading);
-gs_status gs_finish_qr(gs_workspace *work, const gs_order *order, gs_root *root);
-gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *root);
+/* All of that but the product. */
+gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
+                       gs_spectrum *spectrum, const gs_leading_errors *leading);
+gs_status gs_finish_qr(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
+gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
 
 /* For a U that gs_polish finds singular, because a direction that was kept is mere noise: the
    product that makes its Q, with new directions in place of the dependent columns. */
@@ -25,6 +28,6 @@ gs_status gs_reorthogonalize(gs_workspace *work, const gs_summary *of_u, const g
                              gs_product **product);
 
 /* A named method, from root->h to its results. */
-gs_status gs_finish_named(gs_workspace *work, const gs_order *order, gs_root *root);
+gs_status gs_finish_named(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
 
 #endif

@@ -58,7 +58,7 @@ static void clip_range(gs_hermitian *out) {
     }
 }
 
-static void read_mean(gs_hermitian *out, int j, const gs_product *frame, bool as_stored) {
+static void read_mean(gs_hermitian *out, int j, const gs_product *transform, bool as_stored) {
     const gs_summary *summary = out->summary;
     const int parts = summary->type.parts;
     /* A constant column has no size but its mean's. */
@@ -72,15 +72,17 @@ static void read_mean(gs_hermitian *out, int j, const gs_product *frame, bool as
         const dd mean = dd_ldexp(gs_summary_at(summary, summary->means + c),
                                  summary->exponent[c] - out->exponent[j]);
         gs_set_word_pair(&out->mean, part * out->mean.plane + j, mean);
-        out->shift[c] = frame ? ldexp(frame->shift[c], frame->exponent[c] - out->exponent[j])
-                              : gs_short_shift(mean.hi, sqrt(gs_summary_square(summary, c).hi) *
-                                                            out->factor[c] / root);
-        if (as_stored && out->norm[j] > 0) out->reach[j] = hypot(out->reach[j], root * mean.hi);
+        out->shift[c] = transform
+                            ? ldexp(transform->shift[c], transform->exponent[c] - out->exponent[j])
+                            : gs_short_shift(mean.hi, sqrt(gs_summary_square(summary, c).hi) *
+                                                          out->factor[c] / root);
+        if (as_stored && out->norm[j] > 0)
+            out->stored_norm[j] = hypot(out->stored_norm[j], root * mean.hi);
     }
 }
 
 gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const gs_job *job,
-                          const gs_product *frame, gs_hermitian *out) {
+                          const gs_product *transform, gs_hermitian *out) {
     const int parts = summary->type.parts, width = summary->width / parts;
     const int n = summary->lead / parts - (job ? job->targets : 0);
     double *vectors = GS_ARRAY(work, double, (4 + 2 * parts) * width);
@@ -91,7 +93,7 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
     GS_CHECK_MEMORY(work);
     out->index = counts;
     out->exponent = counts + width;
-    double **arrays[] = {&out->norm, &out->reach, &out->size, &out->scale, &out->factor};
+    double **arrays[] = {&out->norm, &out->stored_norm, &out->size, &out->scale, &out->factor};
     for (int i = 0; i < 5; i++) *arrays[i] = vectors + i * width;
     out->shift = out->factor + summary->width;
 
@@ -99,8 +101,8 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
     (out->scaled ? standardize : clip_range)(out);
     double least = INFINITY, most = 0;
     for (int j = 0; j < width; j++) {
-        out->reach[j] = out->norm[j];
-        if (summary->centered) read_mean(out, j, frame, job && job->goal == GS_LSTSQ);
+        out->stored_norm[j] = out->norm[j];
+        if (summary->centered) read_mean(out, j, transform, job && job->goal == GS_LSTSQ);
         if (j >= n || out->norm[j] == 0) continue;
         const double norm = out->norm[j] * out->size[j];
         out->live++;
@@ -126,7 +128,7 @@ void gs_swap_columns(const gs_hermitian *h, int i, int j) {
     GS_SWAP(h->exponent[i], h->exponent[j]);
     GS_SWAP(h->norm[i], h->norm[j]);
     GS_SWAP(h->square[i], h->square[j]);
-    GS_SWAP(h->reach[i], h->reach[j]);
+    GS_SWAP(h->stored_norm[i], h->stored_norm[j]);
     GS_SWAP(h->size[i], h->size[j]);
 }
 
@@ -177,15 +179,15 @@ void gs_read_gram(const gs_workspace *work, const gs_hermitian *h, const double 
                 &(reading){h, scale, out});
 }
 
-gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x, gs_care care,
-                        const gs_small *image, gs_small *lower) {
-    *lower = gs_small_new(work, h->n, h->n, x->parts, care);
+gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x,
+                        gs_product_precision precision, const gs_small *image, gs_small *lower) {
+    *lower = gs_small_new(work, h->n, h->n, x->parts, precision);
     GS_CHECK_MEMORY(work);
     gs_read_gram(work, h, NULL, lower);
     for (int j = 0; j < h->n; j++)
         gs_set(lower, h->index[j], h->index[j], gs_real(dd_scale(h->square[j], 0.5)));
-    GS_TRY(gs_product_of(work, image, x, lower, (gs_how){.care = care}));
-    return gs_product_of(work, image, x, lower, (gs_how){care, .adjoint_b = true});
+    GS_TRY(gs_product_of(work, image, x, lower, (gs_how){.precision = precision}));
+    return gs_product_of(work, image, x, lower, (gs_how){precision, .adjoint_b = true});
 }
 
 typedef struct {

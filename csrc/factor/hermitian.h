@@ -9,12 +9,12 @@
 typedef struct {
     const gs_summary *summary;
     int n, width;
-    int *index;    /* column j is the summary's index[j] */
-    int *exponent; /* divided by 2^exponent[j] */
-    double *norm;  /* and then has this norm */
-    dd *square;    /* and this sum of squares */
-    double *reach; /* the norm that its rounding is relative to */
-    double *size;  /* times size[j] 2^top, it is the column that the job is about */
+    int *index;          /* column j is the summary's index[j] */
+    int *exponent;       /* divided by 2^exponent[j] */
+    double *norm;        /* and then has this norm */
+    dd *square;          /* and this sum of squares */
+    double *stored_norm; /* the norm that its rounding is relative to */
+    double *size;        /* times size[j] 2^top, it is the column that the job is about */
     int top;
     bool scaled;   /* the sizes are not powers of two */
     double range;  /* the ratio of the extreme norms among A's columns, as the job has them */
@@ -28,9 +28,9 @@ typedef struct {
     double *shift;  /* the part of that, by real column, which a pass subtracts from each row */
 } gs_hermitian;
 
-/* `job` may be NULL, and `frame` is that of the request, if it had one. */
+/* `job` may be NULL, and `transform` is that of the request, if it had one. */
 gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const gs_job *job,
-                          const gs_product *frame, gs_hermitian *out);
+                          const gs_product *transform, gs_hermitian *out);
 
 /* The largest norm among the job's columns, over 2^top. */
 double gs_widest_column(const gs_hermitian *h);
@@ -45,8 +45,8 @@ void gs_read_gram(const gs_workspace *work, const gs_hermitian *h, const double 
                   const gs_small *out);
 /* Adds x times A^H A, in the summary's order, to `image`. `lower` becomes a new matrix with the
    lower triangle that this took, whose diagonal is halved. */
-gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x, gs_care care,
-                        const gs_small *image, gs_small *lower);
+gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x,
+                        gs_product_precision precision, const gs_small *image, gs_small *lower);
 /* Entry (i, j) of the Gram matrix, for i > j, with each real column times its factor. */
 gs_scalar gs_gram_entry(const gs_summary *summary, const double *factor, int i, int j);
 

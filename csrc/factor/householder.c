@@ -103,7 +103,7 @@ gs_status gs_grade_root(gs_workspace *work, gs_root *root, bool loosely) {
         for (int j = 0; j < h->n; j++) {
             const double tail = tail_norm(&root->x, row, j);
             const double size = tail * (h->size[j] * lift);
-            const double most = root->tolerance * h->reach[j];
+            const double most = root->tolerance * h->stored_norm[j];
             if (deficient && tail <= (loosely ? most : fmin(most / 2, noise[j])))
                 clear_tail(&root->x, row, j);
             else if (size > largest)

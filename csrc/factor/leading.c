@@ -1,5 +1,5 @@
 /* A float64 eigensolver gives a subspace, with a few vectors to spare. The Gram matrix of A times
- * that basis is then formed with care, and factored like any other (Rayleigh and Ritz). Residuals,
+ * that basis is then formed precisely, and factored like any other (Rayleigh and Ritz). Residuals,
  * and the gap below the subspace, show whether that was enough. */
 #include "factor/leading.h"
 
@@ -18,7 +18,7 @@ typedef struct {
     double below;    /* the largest outside the subspace */
     bool iterated;
     dd trace;
-    gs_care care;
+    gs_product_precision precision;
     gs_small basis, scaled,
         image;      /* the basis for A's scaled columns, and that times their Gram matrix */
     gs_small gram;  /* in the basis */
@@ -75,16 +75,16 @@ static gs_status project(search *self) {
     gs_workspace *work = self->work;
     const gs_hermitian *h = self->h;
     const int n = h->n, size = self->size, parts = self->type.parts;
-    const gs_care care = self->care;
-    GS_TRY(gs_orthonormalize(work, &self->basis, care));
-    self->scaled = gs_small_new(work, size, n, parts, care);
-    self->image = gs_small_new(work, size, n, parts, care);
-    self->gram = gs_small_new(work, size, size, parts, care);
+    const gs_product_precision precision = self->precision;
+    GS_TRY(gs_orthonormalize(work, &self->basis, precision));
+    self->scaled = gs_small_new(work, size, n, parts, precision);
+    self->image = gs_small_new(work, size, n, parts, precision);
+    self->gram = gs_small_new(work, size, size, parts, precision);
     GS_CHECK_MEMORY(work);
     gs_scale_columns(work, &self->scaled, &self->basis, h->size, 1, h->scaled);
-    GS_TRY(gs_times_gram(work, h, &self->scaled, care, &self->image, &self->lower));
+    GS_TRY(gs_times_gram(work, h, &self->scaled, precision, &self->image, &self->lower));
     return gs_product_of(work, &self->gram, &self->image, &self->scaled,
-                         (gs_how){care, .adjoint_b = true});
+                         (gs_how){precision, .adjoint_b = true});
 }
 
 /* Leaves all the subspace's triplets in `out`, and their residuals in the image. */
@@ -93,8 +93,9 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
     gs_root root = {0};
     gs_spectrum small;
     GS_TRY(gs_read_summary(work, summary, NULL, NULL, &root.h));
-    GS_TRY(gs_find_root(work, (gs_wish){GS_FOR_SOLUTION, GS_BY_SCALE, .final = true}, &root));
-    GS_TRY(gs_find_spectrum(work, &root, (gs_spectrum_wish){.with_w = true}, &small));
+    GS_TRY(
+        gs_find_root(work, (gs_root_options){GS_FOR_SOLUTION, GS_BY_SCALE, .final = true}, &root));
+    GS_TRY(gs_find_spectrum(work, &root, (gs_spectrum_options){.with_w = true}, &small));
     const int size = self->size, parts = self->type.parts;
     if (small.rank < size) return GS_DECLINED;
     const gs_small v = gs_small_new(work, size, size, parts, GS_PLAIN);
@@ -110,7 +111,7 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
     *out = (gs_spectrum){self->h,      size, self->h->top, small.values, gs_high_words(self->basis),
                          self->scaled, 0};
     GS_TRY(gs_multiply_rows(work, &v, &out->vh, GS_PLAIN));
-    GS_TRY(gs_multiply_rows(work, &w, &out->w, self->care));
+    GS_TRY(gs_multiply_rows(work, &w, &out->w, self->precision));
     GS_TRY(gs_multiply_rows(work, &w, &self->image, GS_PLAIN));
     /* Row i is then A^H u - sigma v. */
     gs_scale_columns(work, &self->image, &self->image, self->h->size, 1, false);
@@ -144,7 +145,7 @@ static gs_status measure(const search *self, double norm, gs_spectrum *out,
                               .k = self->k,
                               .norm = norm,
                               .widest = gs_widest_column(h),
-                              .care = self->care,
+                              .precision = self->precision,
                               .trace = self->trace.hi,
                               .first = out->values[0],
                               .last = out->values[self->k - 1],
@@ -174,8 +175,8 @@ gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_jo
     GS_TRY(find_basis(&self, job));
     double rest = self.trace.hi;
     for (int i = 0; i < self.k; i++) rest -= self.squares[i];
-    if (!gs_subspace_care(self.type, self.squares[0], self.squares[self.size - 1],
-                          with_rest ? rest / self.trace.hi : 1, &self.care))
+    if (!gs_subspace_precision(self.type, self.squares[0], self.squares[self.size - 1],
+                               with_rest ? rest / self.trace.hi : 1, &self.precision))
         return GS_DECLINED;
     GS_TRY(project(&self));
     gs_summary *summary = gs_summarize_gram(work, h->summary, &self.gram, NULL, NULL);

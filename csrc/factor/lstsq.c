@@ -20,19 +20,18 @@ typedef struct {
 } problem;
 
 static gs_status find_spectrum(problem *self, bool with_w, bool loosely) {
-    gs_spectrum_wish wish = {with_w, .precise = with_w, .loosely = loosely, .keeps_root = true};
     self->with_w = with_w;
-    const gs_status status = gs_find_spectrum(self->work, self->root, wish, &self->spectrum);
-    wish.by_jacobi = status == GS_NO_CONVERGENCE;
-    return wish.by_jacobi ? gs_find_spectrum(self->work, self->root, wish, &self->spectrum)
-                          : status;
+    return gs_find_spectrum(self->work, self->root,
+                            (gs_spectrum_options){with_w, .precise = with_w, .loosely = loosely,
+                                                  .values_only = !with_w, .keeps_root = true},
+                            &self->spectrum);
 }
 
 /* ||B^+||, where B's columns are as stored, before any centring. */
 static gs_status find_weakness(const problem *self, double *inverse) {
-    *inverse = self->root->condition.inverse;
+    *inverse = self->root->condition.inverse_norm;
     return self->job->center
-               ? gs_estimate_norm(self->work, &self->root->y, self->root->h.reach, inverse)
+               ? gs_estimate_norm(self->work, &self->root->y, self->root->h.stored_norm, inverse)
                : GS_OK;
 }
 
@@ -44,7 +43,8 @@ static gs_status find_rank(problem *self) {
     if (rcond < 0 && (gs_safe_direction(tolerance) * inverse > 1 ||
                       (root->x.rows < root->h.live && root->h.range > MILD_RANGE))) {
         GS_TRY(gs_find_root(self->work,
-                            (gs_wish){GS_FOR_SOLUTION, GS_BY_SCALE, true, false, tolerance}, root));
+                            (gs_root_options){GS_FOR_SOLUTION, GS_BY_SCALE, true, false, tolerance},
+                            root));
         self->with_w = false;
         if (root->x.rows < root->h.live) GS_TRY(find_spectrum(self, true, true));
     }
@@ -108,7 +108,7 @@ static gs_status solve(problem *self) {
                    gs_times(gs_at(&self->c, side, i),
                             gs_real(dd_div(dd_of(1), dd_of(self->spectrum.values[i])))));
     const gs_small x = gs_block(&self->x, 0, 0, p, basis.cols);
-    return gs_product_of(work, &x, &self->c, &basis, (gs_how){.care = GS_FULL});
+    return gs_product_of(work, &x, &self->c, &basis, (gs_how){.precision = GS_FULL});
 }
 
 /* A close fit leaves a residual that the root's own errors could swamp, and is then solved again.
@@ -117,13 +117,13 @@ static gs_status solve_for_residuals(problem *self) {
     gs_root *root = self->root;
     const gs_hermitian *h = &root->h;
     GS_TRY(solve(self));
-    if (root->care == GS_FULL || gs_summary_precision(h->summary) == GS_DOUBLE) return GS_OK;
+    if (root->precision == GS_FULL || gs_summary_precision(h->summary) == GS_DOUBLE) return GS_OK;
     bool enough = true;
     for (int side = 0; side < self->x.rows; side++)
-        enough &= root->care >= gs_residual_care(h->summary->type, h->n, root->condition,
-                                                 h->norm[h->n + side],
-                                                 gs_row_norm(self->work, &self->x, side, h->norm),
-                                                 sqrt(self->squares[side]));
+        enough &= root->precision >=
+                  gs_residual_precision(
+                      h->summary->type, h->n, root->condition, h->norm[h->n + side],
+                      gs_row_norm(self->work, &self->x, side, h->norm), sqrt(self->squares[side]));
     if (enough) return GS_OK;
     const gs_cholesky_rules rules = {GS_BY_ANGLE, GS_FULL, root->tolerance, h->n, true};
     const bool graded = root->pivoting == GS_BY_SCALE && root->x.rows == h->live;
@@ -196,21 +196,21 @@ static gs_status find_weak_columns(const problem *self, const double *squares,
     if (inverse <= limit) return GS_OK;
     for (int j = 0; j < root->y.cols; j++) {
         weight[j] = 1 / h->size[j];
-        results->weak[h->index[j]] = sqrt(squares[j]) * h->reach[j] > WEAK_SHARE * limit;
+        results->weak[h->index[j]] = sqrt(squares[j]) * h->stored_norm[j] > WEAK_SHARE * limit;
     }
     for (int i = 0; i < root->y.rows; i++)
-        longest = fmax(longest, gs_row_norm(self->work, &root->y, i, h->reach));
+        longest = fmax(longest, gs_row_norm(self->work, &root->y, i, h->stored_norm));
     for (int i = 0; i < root->y.rows; i++)
-        if (gs_row_norm(self->work, &root->y, i, h->reach) >= fmin(limit, longest))
+        if (gs_row_norm(self->work, &root->y, i, h->stored_norm) >= fmin(limit, longest))
             value = fmax(value, 1 / gs_row_norm(self->work, &root->y, i, weight));
     results->weak_rcond =
         4 * ldexp(value / self->spectrum.values[0], h->top - self->spectrum.exponent);
     return GS_OK;
 }
 
-gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *root) {
-    const gs_job *job = order->job;
-    gs_results *results = order->results;
+gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root *root) {
+    const gs_job *job = outputs->job;
+    gs_results *results = outputs->results;
     const gs_hermitian *h = &root->h;
     const gs_type type = h->summary->type;
     const int n = h->n, p = h->width - n;
@@ -222,7 +222,7 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_order *order, gs_root *ro
     problem self = {work, job, .root = root};
     GS_TRY(find_spectrum(&self, root->x.rows < h->live || job->ridge > 0, false));
     const gs_spectrum all = self.spectrum;
-    gs_describe_root(root, gs_svd_bound(h->summary, root->condition, root->gram_effect),
+    gs_describe_root(root, gs_svd_bound(h->summary, root->condition, root->gram_error),
                      &results->info);
     /* A ridge tames the smallest directions, so they need not be judged, except for the rank. */
     const bool tamed = job->ridge > 0 && job->rcond < 0;

@@ -14,18 +14,18 @@ static gs_status full_root(gs_workspace *work, gs_root *root, gs_info *info) {
                                      .tolerance = gs_paper_rank_tolerance(summary)};
     const gs_status status = gs_root_by_rules(work, rules, root);
     if (status && status != GS_RANK_DEFICIENT) return status;
-    info->rank = status ? root->doubtful : root->h.n;
+    info->rank = status ? root->near_dependent : root->h.n;
     for (int j = 0; j < root->h.n; j++)
         if (root->h.norm[j] == 0 && root->h.index[j] < info->rank) info->rank = root->h.index[j];
     if (info->rank < root->h.n) return GS_RANK_DEFICIENT;
-    gs_describe_root(root, gs_qr_bound(summary, root->condition, root->gram_effect), info);
+    gs_describe_root(root, gs_qr_bound(summary, root->condition, root->gram_error, false), info);
     return GS_OK;
 }
 
 /* The product with the adjoint of w, in the paper's plain arithmetic. */
 static gs_status plain_product(gs_workspace *work, const gs_root *root, const gs_small *w,
                                gs_arithmetic arithmetic, gs_product **product) {
-    GS_TRY(gs_make_frame(work, &root->h, w, product));
+    GS_TRY(gs_make_transform(work, &root->h, w, product));
     gs_set_arithmetic(*product, arithmetic);
     return GS_OK;
 }
@@ -56,9 +56,9 @@ static gs_status call_solver(gs_workspace *work, const gs_job *job, const gs_roo
     return GS_OK;
 }
 
-static gs_status finish_svd(gs_workspace *work, const gs_order *order, const gs_root *root) {
-    const gs_job *job = order->job;
-    gs_results *results = order->results;
+static gs_status finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root) {
+    const gs_job *job = outputs->job;
+    gs_results *results = outputs->results;
     const gs_type type = root->h.summary->type;
     const gs_matrix *vh = &results->vh;
     const int n = root->h.n, k = results->count = job->k ? job->k : n;
@@ -87,25 +87,25 @@ static gs_status finish_svd(gs_workspace *work, const gs_order *order, const gs_
                 ldexp(gs_get(vh, i, j, 0) / fraction, root->h.exponent[j] - exponent - power);
     }
     if (gs_check_range(work, type, &w)) return GS_NO_CONVERGENCE;
-    return plain_product(work, root, &w, GS_WORKING, order->product);
+    return plain_product(work, root, &w, GS_WORKING, outputs->product);
 }
 
-static gs_status finish_qr(gs_workspace *work, const gs_order *order, const gs_root *root) {
-    GS_TRY(gs_write_triangle(work, root, NULL, &order->results->r));
-    if (!order->job->tall) return GS_OK;
+static gs_status finish_qr(gs_workspace *work, const gs_outputs *outputs, const gs_root *root) {
+    GS_TRY(gs_write_triangle(work, root, NULL, &outputs->results->r));
+    if (!outputs->job->tall) return GS_OK;
     gs_set_adjoint(work, &root->y, &root->x);
-    GS_TRY(plain_product(work, root, &root->y, GS_SOLVE, order->product));
+    GS_TRY(plain_product(work, root, &root->y, GS_SOLVE, outputs->product));
     /* Any bias in the exponents has multiplied the matrix, as suits W; a divisor needs it undone
        twice. */
-    gs_product *product = *order->product;
+    gs_product *product = *outputs->product;
     const int bias = product->exponent[0] - root->h.exponent[0];
     for (ptrdiff_t at = 0; bias && at < (ptrdiff_t)root->h.n * root->h.n; at++)
         product->hi[at] = ldexp(product->hi[at], -2 * bias);
     return GS_OK;
 }
 
-gs_status gs_finish_named(gs_workspace *work, const gs_order *order, gs_root *root) {
+gs_status gs_finish_named(gs_workspace *work, const gs_outputs *outputs, gs_root *root) {
     if (root->h.summary->type.parts != 1 || root->h.summary->centered) return GS_BAD_ARGUMENT;
-    GS_TRY(full_root(work, root, &order->results->info));
-    return (order->job->goal == GS_QR ? finish_qr : finish_svd)(work, order, root);
+    GS_TRY(full_root(work, root, &outputs->results->info));
+    return (outputs->job->goal == GS_QR ? finish_qr : finish_svd)(work, outputs, root);
 }

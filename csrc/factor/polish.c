@@ -28,7 +28,7 @@ static gs_status inverse_root(gs_workspace *work, const gs_small *g, double norm
         const double size = sqrt(work->context->kernels->squares(g->rows, norms, NULL));
         gs_scale_columns(work, &spare, t, halves, 1, false);
         GS_TRY(gs_product_of(work, t, &defect, &spare,
-                             (gs_how){.care = size < 0x1p-6 ? GS_PLAIN : GS_SLICED}));
+                             (gs_how){.precision = size < 0x1p-6 ? GS_PLAIN : GS_SLICED}));
         if (size * size < 0x1p-56) return GS_OK;
     }
     return GS_NO_CONVERGENCE;
@@ -54,8 +54,8 @@ static gs_status factor(gs_workspace *work, const gs_summary *summary, int k,
 
     /* The later columns are orthonormal already, and stay as they are. */
     gs_product *own = NULL;
-    const gs_status status =
-        gs_make_product(work, &(gs_recipe){&h, &t, .k = h.n, .norm = fmax(sqrt(square), 1)}, &own);
+    const gs_status status = gs_make_product(
+        work, &(gs_tall_factor){&h, &t, .k = h.n, .norm = fmax(sqrt(square), 1)}, &own);
     *product = status ? NULL : gs_widen_product(own, k);
     gs_product_free(own);
     return status ? status : *product ? GS_OK : GS_NO_MEMORY;

@@ -17,10 +17,10 @@ gs_status gs_adopt_factors(gs_workspace *work, const gs_factors *factors, gs_roo
     root->y = factors->y;
     GS_TRY(find_inverse_norms(work, &root->h, &inverse));
     GS_TRY(gs_estimate_norm(work, &root->x, inverse, &condition->norm));
-    GS_TRY(gs_estimate_norm(work, &root->y, root->h.norm, &condition->inverse));
+    GS_TRY(gs_estimate_norm(work, &root->y, root->h.norm, &condition->inverse_norm));
     /* A unit-norm column shows that neither is below 1, where the rank is full. */
-    *condition = (gs_condition){fmax(condition->norm, 1), fmax(condition->inverse, 1)};
-    root->cond = condition->norm * condition->inverse;
+    *condition = (gs_condition){fmax(condition->norm, 1), fmax(condition->inverse_norm, 1)};
+    root->cond = condition->norm * condition->inverse_norm;
     return GS_OK;
 }
 
@@ -34,18 +34,18 @@ gs_status gs_root_by_rules(gs_workspace *work, gs_cholesky_rules rules, gs_root 
     const gs_summary *summary = root->h.summary;
     gs_free_factors(work, root);
     root->pivoting = rules.pivoting;
-    root->probed = false;
-    root->care = rules.care;
+    root->had_thin_pass = false;
+    root->precision = rules.precision;
     root->tolerance = rules.tolerance;
     root->count = summary->rows < root->h.n ? (int)summary->rows : root->h.n;
     gs_factors factors = {0};
     const gs_status status = gs_cholesky(work, &root->h, rules, &factors);
-    root->doubtful = status || !rules.for_good ? factors.left : 0;
+    root->near_dependent = status || !rules.for_good ? factors.left : 0;
     root->x = factors.x;
     root->y = factors.y;
     GS_TRY(status);
     GS_TRY(gs_adopt_factors(work, &factors, root));
-    root->gram_effect = gs_gram_effect(summary, root->condition);
+    root->gram_error = gs_gram_error(summary, root->condition);
     return GS_OK;
 }
 
@@ -62,29 +62,24 @@ gs_status gs_measure_cond(gs_workspace *work, gs_root *root) {
     return GS_OK;
 }
 
-static int most_doubtful(const gs_hermitian *h, gs_wish wish) {
+static int most_near_dependent(const gs_hermitian *h, gs_root_options options) {
     const bool suits = h->most_rank + 1 >= h->live && h->range <= MILD_RANGE;
-    return wish.may_probe && suits ? h->live / PROBED_SHARE : 0;
+    return options.allow_thin_pass && suits ? h->live / THIN_PASS_SHARE : 0;
 }
 
-/* Whether a float64 summary is enough, for all the columns or for all but a few doubtful ones. */
-static gs_status try_summary(gs_workspace *work, gs_wish wish, gs_cholesky_rules *rules,
+/* Whether a float64 summary is enough, for all the columns or all but a few near-dependent ones. */
+static gs_status try_summary(gs_workspace *work, gs_root_options options, gs_cholesky_rules *rules,
                              gs_root *root) {
     const gs_hermitian *h = &root->h;
-    const bool for_rank = wish.purpose == GS_FOR_RANK;
-    const double spare = gs_spare_error(h->summary->type, h->n);
-    const double alone = for_rank ? VISIBLE_EFFECT : spare,
-                 probed = for_rank ? PROBED_EFFECT : spare;
-    rules->most_left = most_doubtful(h, wish);
-    rules->tolerance = gs_clear_direction(h->summary, alone, 1);
-    for (int attempt = 0;; attempt++) {
-        const gs_status status = gs_root_by_rules(work, *rules, root);
-        GS_TRY(status == GS_RANK_DEFICIENT ? GS_NEEDS_PRECISION : status);
-        if (root->gram_effect <= (root->doubtful ? probed : alone)) return GS_OK;
-        /* A pivot overstates its direction. With a margin, the worst columns are left out. */
-        rules->tolerance = 1.5 * gs_clear_direction(h->summary, probed, root->condition.norm);
-        if (attempt || !rules->most_left || rules->tolerance > 0.75) return GS_NEEDS_PRECISION;
-    }
+    const bool for_rank = options.purpose == GS_FOR_RANK;
+    const double limit = for_rank ? VISIBLE_ERROR : gs_spare_error(h->summary->type, h->n);
+    rules->most_left = most_near_dependent(h, options);
+    rules->tolerance = gs_clear_direction(h->summary, limit);
+    const gs_status status = gs_root_by_rules(work, *rules, root);
+    GS_TRY(status == GS_RANK_DEFICIENT ? GS_NEEDS_PRECISION : status);
+    return root->gram_error <= (for_rank && root->near_dependent ? CLEAR_ERROR : limit)
+               ? GS_OK
+               : GS_NEEDS_PRECISION;
 }
 
 /* In double-double, and in the wanted order if that is safe. */
@@ -102,8 +97,8 @@ static gs_status factor_precisely(gs_workspace *work, gs_pivoting order, double 
         if (status && status != GS_RANK_DEFICIENT) return status;
         /* In any other order than by angle, y's own errors grow as cond^2 too. They are not
            symmetric like the Gram matrix's noise, so a polish would turn them into a residual. */
-        if (!status && !gs_needs_polish(h->summary, root->condition.inverse) &&
-            !(drops && safe * root->condition.inverse > 1))
+        if (!status && !gs_needs_polish(h->summary, root->condition.inverse_norm) &&
+            !(drops && safe * root->condition.inverse_norm > 1))
             return GS_OK;
     }
     return gs_root_by_rules(work, (gs_cholesky_rules){GS_BY_ANGLE, GS_FULL, tolerance, h->n, true},
@@ -122,62 +117,66 @@ static gs_status show_full_rank(gs_workspace *work, gs_root *root) {
     for (int i = 0; i < h->n; i++) gs_set(&g, i, i, gs_complex(1, 0));
     GS_TRY(gs_estimate_hermitian_norm(work, &g, &square));
     gs_status status = gs_factor_definite(work, &g, LEAST_QUICK_DIRECTION * LEAST_QUICK_DIRECTION);
-    if (!status) status = gs_estimate_solve_norm(work, &g, true, &root->condition.inverse);
+    if (!status) status = gs_estimate_solve_norm(work, &g, true, &root->condition.inverse_norm);
     gs_small_free(work, &g);
     GS_TRY(status);
-    root->condition = (gs_condition){sqrt(fmax(square, 1)), fmax(root->condition.inverse, 1)};
-    root->cond = root->condition.norm * root->condition.inverse;
-    root->gram_effect = gs_gram_effect(h->summary, root->condition);
+    root->condition = (gs_condition){sqrt(fmax(square, 1)), fmax(root->condition.inverse_norm, 1)};
+    root->cond = root->condition.norm * root->condition.inverse_norm;
+    root->gram_error = gs_gram_error(h->summary, root->condition);
     root->x.rows = h->live;
-    const bool clear =
-        LEAST_QUICK_DIRECTION * root->condition.inverse <= 1 && root->gram_effect <= VISIBLE_EFFECT;
+    const bool clear = LEAST_QUICK_DIRECTION * root->condition.inverse_norm <= 1 &&
+                       root->gram_error <= VISIBLE_ERROR;
     return clear ? GS_OK : GS_RANK_DEFICIENT;
 }
 
-static gs_status find(gs_workspace *work, gs_wish wish, gs_root *root) {
+static gs_status find(gs_workspace *work, gs_root_options options, gs_root *root) {
     const gs_hermitian *h = &root->h;
     const gs_type type = h->summary->type;
-    const bool on_trial = !wish.final && gs_summary_precision(h->summary) == GS_DOUBLE;
-    const bool large = h->live >= BLOCKED_COLUMNS, factors = wish.purpose >= GS_FOR_FACTORS;
+    const bool on_trial = !options.final && gs_summary_precision(h->summary) == GS_DOUBLE;
+    const bool large = h->live >= BLOCKED_COLUMNS, factors = options.purpose >= GS_FOR_FACTORS;
     const bool graded = factors && (!large || h->range > MILD_RANGE);
-    const gs_pivoting order = wish.order == GS_BY_SCALE && !graded ? GS_BY_ANGLE : wish.order;
+    const gs_pivoting order = options.order == GS_BY_SCALE && !graded ? GS_BY_ANGLE : options.order;
     /* A first try in float64 shows the condition, and is often all that is needed. */
-    const bool scouts = large || !factors || (on_trial && type.single);
-    gs_cholesky_rules rules = {order, scouts ? GS_PLAIN : GS_FULL, .most_left = 0};
+    const bool float64_first = large || !factors;
+    gs_cholesky_rules rules = {order, float64_first ? GS_PLAIN : GS_FULL, .most_left = 0};
     if (on_trial) {
-        GS_TRY(try_summary(work, wish, &rules, root));
+        GS_TRY(try_summary(work, options, &rules, root));
     } else {
         if (gs_summary_precision(h->summary) == GS_DOUBLE_DOUBLE)
-            rules.most_left = most_doubtful(h, wish);
-        rules.tolerance = fmax(gs_safe_direction(wish.tolerance), LEAST_PLAIN_DIRECTION);
-        const gs_status status = scouts ? gs_root_by_rules(work, rules, root) : GS_RANK_DEFICIENT;
-        if (status == GS_RANK_DEFICIENT) return factor_precisely(work, order, wish.tolerance, root);
+            rules.most_left = most_near_dependent(h, options);
+        rules.tolerance = fmax(gs_safe_direction(options.tolerance), LEAST_PLAIN_DIRECTION);
+        const gs_status status =
+            float64_first ? gs_root_by_rules(work, rules, root) : GS_RANK_DEFICIENT;
+        if (status == GS_RANK_DEFICIENT)
+            return factor_precisely(work, order, options.tolerance, root);
         GS_TRY(status);
     }
     if (!large || !factors) return GS_OK;
-    const bool few_rows = root->x.rows + root->doubtful < h->live;
-    rules.care = few_rows ? GS_FULL
-                          : gs_root_care(type, h->n, root->condition,
-                                         order == GS_BY_SCALE && type.single ? 1 : h->range,
-                                         wish.purpose == GS_FOR_SOLUTION);
-    if (rules.care == GS_PLAIN) return GS_OK;
-    rules.tolerance *= root->doubtful ? 1 : 0.5;
+    const bool few_rows = root->x.rows + root->near_dependent < h->live;
+    rules.precision = few_rows
+                          ? GS_FULL
+                          : gs_root_precision(type, h->n, root->condition,
+                                              order == GS_BY_SCALE && type.single ? 1 : h->range,
+                                              options.purpose == GS_FOR_SOLUTION);
+    if (rules.precision == GS_PLAIN) return GS_OK;
+    rules.tolerance *= root->near_dependent ? 1 : 0.5;
     const gs_status status = gs_root_by_rules(work, rules, root);
     if (status != GS_RANK_DEFICIENT) return status;
-    return on_trial ? GS_NEEDS_PRECISION : factor_precisely(work, order, wish.tolerance, root);
+    return on_trial ? GS_NEEDS_PRECISION : factor_precisely(work, order, options.tolerance, root);
 }
 
-gs_status gs_find_root(gs_workspace *work, gs_wish wish, gs_root *root) {
-    wish.tolerance = fmax(wish.tolerance, gs_rank_tolerance(root->h.summary));
+gs_status gs_find_root(gs_workspace *work, gs_root_options options, gs_root *root) {
+    options.tolerance = fmax(options.tolerance, gs_rank_tolerance(root->h.summary->noise));
     root->count = root->h.summary->rows < root->h.n ? (int)root->h.summary->rows : root->h.n;
-    if (wish.purpose == GS_FOR_RANK && root->h.live >= UNPIVOTED_COLUMNS &&
+    if (options.purpose == GS_FOR_RANK && root->h.live >= UNPIVOTED_COLUMNS &&
         root->h.most_rank == root->h.live) {
         const gs_status status = show_full_rank(work, root);
         if (status != GS_RANK_DEFICIENT) return status;
     }
-    GS_TRY(find(work, wish, root));
-    root->tolerance = wish.tolerance;
-    return root->doubtful || wish.purpose == GS_FOR_VERDICT ? GS_OK : gs_measure_cond(work, root);
+    GS_TRY(find(work, options, root));
+    root->tolerance = options.tolerance;
+    return root->near_dependent || options.purpose == GS_FOR_VERDICT ? GS_OK
+                                                                     : gs_measure_cond(work, root);
 }
 
 void gs_describe_root(const gs_root *root, double error_bound, gs_info *info) {

@@ -12,12 +12,12 @@ typedef struct {
     gs_small x, y;
     gs_condition condition; /* of x and y, which is what rounding errors are magnified by */
     double cond;            /* of B; up to sqrt(n) less, where y leaves out dependent columns */
-    double gram_effect;     /* the error in Q^H Q that the summary's noise can cause */
+    double gram_error;      /* the error in Q^H Q that the summary's noise can cause */
     gs_pivoting pivoting;   /* the order that x came out in */
-    gs_care care;
+    gs_product_precision precision;
     double tolerance;
-    int doubtful; /* the columns after the pivots that a probe has yet to settle */
-    bool probed;
+    int near_dependent; /* the columns after the pivots that a thin pass has yet to settle */
+    bool had_thin_pass;
     int count; /* min(m, n) */
 } gs_root;
 
@@ -32,14 +32,15 @@ typedef struct {
     gs_purpose purpose;
     gs_pivoting order; /* it is by angle where this one is not safe, or not needed */
     bool final;        /* no more precise summary can be had */
-    bool may_probe;
+    bool allow_thin_pass;
     double tolerance; /* 0: the usual one */
-} gs_wish;
+} gs_root_options;
 
 /* Both need root->h. The first follows the rules, and on GS_RANK_DEFICIENT has the column in
-   root->doubtful. The second gives GS_NEEDS_PRECISION for a float64 summary that is not enough. */
+   root->near_dependent. The second gives GS_NEEDS_PRECISION for a float64 summary that is not
+   enough. */
 gs_status gs_root_by_rules(gs_workspace *work, gs_cholesky_rules rules, gs_root *root);
-gs_status gs_find_root(gs_workspace *work, gs_wish wish, gs_root *root);
+gs_status gs_find_root(gs_workspace *work, gs_root_options options, gs_root *root);
 
 /* Takes the factors over, and estimates their condition. */
 gs_status gs_adopt_factors(gs_workspace *work, const gs_factors *factors, gs_root *root);

@@ -1,4 +1,4 @@
-/* Each squared growth is a quadratic form in a, and all n + 1 power iterations run together. */
+/* A squared growth is a quadratic form in a, whose norm the power method finds. */
 #include "factor/row_growth.h"
 
 #include "dense/norms.h"
@@ -7,62 +7,64 @@
 /* The leading direction stands well clear, so this comes within a few per cent. */
 enum { POWER_STEPS = 4 };
 
-/* Half the gradient, with respect to y, of the sum of squares for one k. */
-static void find_gradient(int n, const double *y, const double *c, double *gradient) {
-    double sum = 0, later = 0;
-    for (int i = 0; i < n; i++) gradient[i] = sum += y[i] * c[i];
-    for (int i = n - 1; i >= 0; i--)
-        gradient[i] = c[i] * ((later += gradient[i]) + 2 * y[i] * c[i]);
-}
-
-/* Row k of `own` is for the k-th iteration, and row k of `shares` is k's part in the last one. */
 typedef struct {
-    const gs_small *y, *c, *own, *shares;
+    const gs_small *y, *c, *out; /* y has one row for all k, or one for each */
 } gradients;
 
+/* Half the gradient, with respect to y, of the sum of squares for each k. A product's sums start
+   afresh with each run, and then join those of the earlier runs. */
 static void find_gradients(void *job, int first, int end) {
     const gradients *self = job;
     const int n = self->c->rows;
-    const ptrdiff_t ld = self->y->ld;
-    for (ptrdiff_t at = first * ld; at < end * ld; at += ld) {
-        find_gradient(n, self->y->hi + at, self->c->hi + at, self->own->hi + at);
-        find_gradient(n, self->y->hi + n * ld, self->c->hi + at, self->shares->hi + at);
+    for (ptrdiff_t at = first * self->c->ld; at < end * self->c->ld; at += self->c->ld) {
+        const double *y = self->y->hi + (self->y->rows > 1 ? at : 0), *c = self->c->hi + at;
+        double *gradient = self->out->hi + at, total = 0, later = 0, later_totals = 0;
+        for (int i = 0; i < n; i++) {
+            gradient[i] = (i % GS_PRODUCT_RUN ? gradient[i - 1] : 0) + y[i] * c[i];
+            total += y[i] * c[i];
+        }
+        for (int i = n - 1; i >= 0; i--) {
+            if (i == n - 1 || (i + 1) % GS_PRODUCT_RUN == 0) {
+                later = later_totals += i >= GS_PRODUCT_RUN ? total : 0;
+                total -= gradient[i];
+            }
+            gradient[i] = c[i] * ((later += gradient[i]) + 2 * y[i] * c[i]);
+        }
     }
 }
 
-static double normalize(const gs_kernels *kernels, const gs_small *a, int k) {
-    double *row = a->hi + k * a->ld;
-    const double norm = sqrt(kernels->dot(a->cols, row, row)), inverse = norm > 0 ? 1 / norm : 0;
-    for (int j = 0; j < a->cols; j++) row[j] *= inverse;
-    return norm;
+/* Returns the largest norm that a row had. */
+static double normalize_rows(const gs_workspace *work, const gs_small *a) {
+    double largest = 0;
+    for (int k = 0; k < a->rows; k++) {
+        const double norm = gs_row_norm(work, a, k, NULL);
+        gs_scale_row(work, a, k, gs_complex(norm > 0 ? 1 / norm : 0, 0));
+        largest = fmax(largest, norm);
+    }
+    return largest;
 }
 
 gs_status gs_estimate_row_growth(gs_workspace *work, const gs_small *t, const gs_small *c,
-                                 gs_row_growth *growth) {
-    const gs_kernels *kernels = work->context->kernels;
-    const int n = t->rows;
-    const gs_small a = gs_small_new(work, n + 1, n, 1, GS_PLAIN),
-                   y = gs_small_new(work, n + 1, n, 1, GS_PLAIN);
-    const gs_small gradient = gs_small_new(work, n + 1, n, 1, GS_PLAIN);
-    const gs_small shares = gs_small_new(work, n, n, 1, GS_PLAIN);
-    double *ones = GS_ARRAY(work, double, n);
+                                 bool apart, double *growth) {
+    const int n = t->rows, rows = apart ? n : 1;
+    const gs_small a = gs_small_new(work, rows, n, 1, GS_PLAIN),
+                   y = gs_small_new(work, rows, n, 1, GS_PLAIN),
+                   each = gs_small_new(work, n, n, 1, GS_PLAIN);
     GS_CHECK_MEMORY(work);
-    for (int k = 0; k < n; k++) ones[k] = 1;
     uint32_t noise = 1;
-    for (int k = 0; k <= n; k++) {
+    for (int k = 0; k < rows; k++)
         for (int j = 0; j < n; j++) a.hi[k * a.ld + j] = gs_next_noise(&noise);
-        normalize(kernels, &a, k);
-    }
+    normalize_rows(work, &a);
     for (int step = 0; step < POWER_STEPS; step++) {
         GS_TRY(gs_product_of(work, &y, &a, t, (gs_how){.adjoint_b = true, .overwrite = true}));
-        gs_for_rows(work, c, 4 * GS_SCALAR_MADDS, find_gradients,
-                    &(gradients){&y, c, &gradient, &shares});
-        gs_clear_row(&gradient, n);
-        gs_add_rows(work, &gradient, n, 1, (gs_weights){ones, .step = 1}, &shares);
-        GS_TRY(gs_product_of(work, &a, &gradient, t, (gs_how){.overwrite = true}));
-        *growth = (gs_row_growth){sqrt(normalize(kernels, &a, n)), 0};
-        for (int k = 0; k < n; k++)
-            growth->one = fmax(growth->one, sqrt(normalize(kernels, &a, k)));
+        gs_for_rows(work, c, 2 * GS_SCALAR_MADDS, find_gradients, &(gradients){&y, c, &each});
+        if (!apart) {
+            gs_clear_row(&y, 0);
+            gs_add_rows(work, &y, 0, 1, (gs_weights){.hi = &(double){1}}, &each);
+        }
+        GS_TRY(gs_product_of(work, &a, apart ? &each : &y, t, (gs_how){.overwrite = true}));
+        *growth = sqrt(normalize_rows(work, &a));
     }
+    gs_small_free(work, &each);
     return GS_OK;
 }

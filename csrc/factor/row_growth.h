@@ -1,4 +1,4 @@
-/* How much U = Y Z, in the working type, can spoil one row of A.
+/* How much U = Y Z, in the working type, can spoil one row of A: (13) in docs/analysis.md.
  *
  * A row a has y = a T. Its component along the k-th right singular vector is then the sum over i
  * of y[i] c[k][i], where c[k][i] = sigma_k Z[i][k]. Each partial sum is rounded, and so are each y
@@ -9,12 +9,9 @@
 
 #include "dense/small.h"
 
-typedef struct {
-    double all, one; /* over all k together, and for the worst k alone */
-} gs_row_growth;
-
-/* `t` is the transpose of T. */
+/* `t` is the transpose of T, and both are real. The squares are those of all k together, or with
+   `apart` those of the worst k alone, which costs n times as much. */
 gs_status gs_estimate_row_growth(gs_workspace *work, const gs_small *t, const gs_small *c,
-                                 gs_row_growth *growth);
+                                 bool apart, double *growth);
 
 #endif

@@ -56,7 +56,7 @@ static gs_status compose(gs_workspace *work, const gs_product *product, const do
     gs_set_arithmetic(out, GS_THREE_SLICES);
     const gs_small w = {shape.depth, rank * parts, 1, 0, shape.width, product->hi, product->lo};
     const gs_small w_c = {shape.depth, p * parts, 1, 0, p * parts, out->hi, out->lo};
-    return gs_product_of(work, &w_c, &w, &real, (gs_how){.care = GS_FULL});
+    return gs_product_of(work, &w_c, &w, &real, (gs_how){.precision = GS_FULL});
 }
 
 gs_status gs_shortest_solution(gs_context *context, const gs_product *product, const double *s,

@@ -1,6 +1,6 @@
 /* A unitary Z makes the rows of Z x orthogonal: they are sigma_i times the rows of Vh, and Z y is
- * W. factor/separate.c finds it with matrix products. Jacobi is for few rows, and for extreme
- * grading.
+ * W. factor/refinement.c finds it with matrix products. One-sided Jacobi (Demmel and Veselic,
+ * 1992) is for few rows, for extreme grading, and for whatever the refinement leaves unfinished.
  *
  * Jacobi's rounding errors grow with the condition of x's unit-norm rows. To refine, Z is made
  * unitary to double-double and applied to x afresh, in double-double. The new rows are so nearly
@@ -11,28 +11,30 @@
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/householder.h"
-#include "factor/separate.h"
+#include "factor/refinement.h"
 
-static gs_small copy_of(gs_workspace *work, const gs_small *a, int rows, gs_care care) {
-    const gs_small copy = gs_small_new(work, rows, a->cols, a->parts, care);
+static gs_small copy_of(gs_workspace *work, const gs_small *a, gs_product_precision precision) {
+    const gs_small copy = gs_small_new(work, a->rows, a->cols, a->parts, precision);
     if (!work->failed) gs_copy(work, &copy, a);
     return copy;
 }
 
 static gs_status rotate_twice(gs_workspace *work, gs_type type, gs_small *x, gs_small *w) {
     const int r = x->rows;
-    const gs_small rough = copy_of(work, x, r, GS_PLAIN);
-    gs_small z = gs_small_new(work, r, r, x->parts, GS_PLAIN),
-             last = gs_small_new(work, r, r, x->parts, GS_PLAIN);
+    const gs_small rough = copy_of(work, x, GS_PLAIN);
+    gs_small z = gs_small_new(work, r, r, x->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
     gs_set_identity(work, &z);
     GS_TRY(gs_jacobi(work, &rough, &z, gs_jacobi_tolerance(type, false)));
     gs_small_free(work, &rough);
     GS_TRY(gs_orthonormalize(work, &z, GS_FULL));
     GS_TRY(gs_multiply_rows(work, &z, x, GS_FULL));
-    if (w->rows) GS_TRY(gs_multiply_rows(work, &z, w, GS_FULL));
+    GS_TRY(gs_multiply_rows(work, &z, w, GS_FULL));
     gs_small_free(work, &z);
 
+    gs_small last = gs_small_new(work, r, r, x->parts, GS_PLAIN);
+    GS_CHECK_MEMORY(work);
+    gs_give_back(work, x->lo);
     *x = gs_high_words(*x);
     gs_set_identity(work, &last);
     GS_TRY(gs_jacobi(work, x, &last, gs_jacobi_tolerance(type, true)));
@@ -81,64 +83,52 @@ static gs_status sort_rows(gs_workspace *work, const gs_small *x, const gs_small
     return GS_OK;
 }
 
-/* How far cond(A) exceeds cond(B). The range of the column norms bounds that, but often by far, and
-   for many columns it pays to know. */
-static gs_status find_stretch(gs_workspace *work, const gs_root *root, double *stretch) {
-    const gs_hermitian *h = &root->h;
-    *stretch = h->range;
-    if (h->live < 4 * BLOCKED_COLUMNS || h->range < 16 || h->range > MILD_RANGE) return GS_OK;
-    double *inverse = GS_ARRAY(work, double, h->n), largest, inverse_least;
-    GS_CHECK_MEMORY(work);
-    for (int j = 0; j < h->live; j++) inverse[j] = 1 / h->size[j];
-    GS_TRY(gs_estimate_norm(work, &root->x, h->size, &largest));
-    GS_TRY(gs_estimate_norm(work, &root->y, inverse, &inverse_least));
-    *stretch = fmax(1, fmin(h->range, 1.5 * largest * inverse_least /
-                                          (root->condition.norm * root->condition.inverse)));
-    return GS_OK;
+/* Gives a matrix the low words that this precision needs, and no more. */
+static void fit_words(gs_workspace *work, gs_small *a, gs_product_precision precision) {
+    if (precision != GS_PLAIN && a->rows) gs_add_low_words(work, a);
+    if (precision != GS_PLAIN) return;
+    gs_give_back(work, a->lo);
+    a->lo = NULL;
 }
 
-gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_wish wish,
+gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_options options,
                            gs_spectrum *out) {
     const gs_hermitian *h = &root->h;
     const gs_type type = h->summary->type;
-    double stretch;
-    GS_TRY(find_stretch(work, root, &stretch));
-    gs_separation how = {type, .cond_a = root->condition.norm * root->condition.inverse * stretch,
-                         .inverse = root->condition.inverse};
-    const bool separates =
-        !wish.by_jacobi &&
-        gs_separation_care(type, root->x.rows, h->n, root->condition, stretch, &how.care);
-    if (wish.precise && how.care == GS_PLAIN) how.care = GS_SLICED;
-    if (!separates || (root->x.rows < h->live && !root->probed &&
-                       gs_needs_grading(type, h->live, root->condition, h->range, wish.loosely)))
-        GS_TRY(gs_grade_root(work, root, wish.loosely));
-
-    const int r = root->x.rows, lift = separates ? 0 : TOP_EXPONENT;
+    const gs_condition condition = root->condition;
+    gs_refinement how = {type, .cond_a = condition.norm * condition.inverse_norm * h->range,
+                         condition.inverse_norm, options.values_only};
     const bool refines =
-        !separates && (wish.precise || gs_needs_refinement(type, h->n, root->condition, h->range));
-    const gs_care care = separates ? how.care : refines ? GS_FULL : GS_PLAIN;
+        gs_refinement_precision(type, root->x.rows, h->n, condition, h->range, &how.precision);
+    if (options.precise && how.precision == GS_PLAIN) how.precision = GS_SLICED;
+    if (!refines || (root->x.rows < h->live && !root->had_thin_pass &&
+                     gs_needs_grading(type, h->live, condition, h->range, options.loosely)))
+        GS_TRY(gs_grade_root(work, root, options.loosely));
+
+    const int r = root->x.rows, lift = refines ? 0 : TOP_EXPONENT;
+    const bool twice = options.precise || gs_needs_second_jacobi(type, h->n, condition, h->range);
+    const gs_product_precision precision = refines ? how.precision : twice ? GS_FULL : GS_PLAIN;
     *out = (gs_spectrum){h, r, .exponent = h->top - lift};
     /* The columns of zeros come last. */
-    gs_small x = gs_block(&root->x, 0, 0, r, h->live), w = root->y;
-    if (wish.keeps_root) {
-        x = copy_of(work, &x, r, care);
-        w = copy_of(work, &root->y, wish.with_w ? r : 0, care);
-        GS_CHECK_MEMORY(work);
+    gs_small x = gs_block(&root->x, 0, 0, r, h->live),
+             w = options.with_w ? root->y : (gs_small){.parts = x.parts};
+    if (options.keeps_root) {
+        x = copy_of(work, &x, precision);
+        if (options.with_w) w = copy_of(work, &w, precision);
     } else {
-        if (!wish.with_w) {
-            gs_small_free(work, &w);
-            w = (gs_small){.parts = x.parts};
-        }
-        if (care == GS_PLAIN) {
-            gs_give_back(work, x.lo);
-            gs_give_back(work, w.lo);
-            x.lo = w.lo = NULL;
-        }
+        if (!options.with_w) gs_small_free(work, &root->y);
         root->x.hi = root->x.lo = root->y.hi = root->y.lo = NULL;
     }
+    fit_words(work, &x, precision);
+    fit_words(work, &w, precision);
+    GS_CHECK_MEMORY(work);
     gs_scale_columns(work, &x, &x, h->size, ldexp(1, lift), h->scaled);
-    GS_TRY(separates ? gs_separate_rows(work, how, &x, &w)
-           : refines ? rotate_twice(work, type, &x, &w)
-                     : gs_jacobi(work, &x, w.rows ? &w : NULL, gs_jacobi_tolerance(type, true)));
+    gs_status status =
+        refines ? gs_orthogonalize_rows(work, &how, &x, &w)
+        : twice ? GS_DECLINED
+                : gs_jacobi(work, &x, w.rows ? &w : NULL, gs_jacobi_tolerance(type, true));
+    if (status == GS_DECLINED || (refines && status == GS_NO_CONVERGENCE))
+        status = rotate_twice(work, type, &x, &w);
+    GS_TRY(status);
     return sort_rows(work, &x, &w, out);
 }

@@ -17,14 +17,14 @@ typedef struct {
 
 typedef struct {
     bool with_w;
-    bool precise; /* w must be as good as the root, whatever the type */
-    bool loosely; /* as for gs_grade_root */
-    bool by_jacobi;
-    bool keeps_root; /* or else its x and y are freed */
-} gs_spectrum_wish;
+    bool precise;     /* w must be as good as the root, whatever the type */
+    bool loosely;     /* as for gs_grade_root */
+    bool values_only; /* vh may then be rough */
+    bool keeps_root;  /* or else its x and y are freed */
+} gs_spectrum_options;
 
 /* It may grade the root, and so lower its rank. */
-gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_wish wish,
+gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_options options,
                            gs_spectrum *out);
 
 #endif

@@ -75,19 +75,20 @@ static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_ma
 static double bound_first(const gs_root *root, const gs_spectrum *spectrum, int k) {
     const gs_hermitian *h = spectrum->h;
     gs_condition condition = root->condition;
-    if (!k || k >= spectrum->rank) return gs_svd_bound(h->summary, condition, root->gram_effect);
+    if (!k || k >= spectrum->rank) return gs_svd_bound(h->summary, condition, root->gram_error);
     const double widest = ldexp(gs_widest_column(h), h->top - spectrum->exponent);
-    condition.inverse = fmin(condition.inverse, fmax(1, widest / spectrum->values[k - 1]));
-    const double weyl = gs_gram_effect(h->summary, condition);
+    condition.inverse_norm =
+        fmin(condition.inverse_norm, fmax(1, widest / spectrum->values[k - 1]));
+    const double weyl = gs_gram_error(h->summary, condition);
     return gs_svd_bound(h->summary, condition,
-                        root->probed ? root->gram_effect : fmin(root->gram_effect, weyl));
+                        root->had_thin_pass ? root->gram_error : fmin(root->gram_error, weyl));
 }
 
-gs_status gs_finish_svd(gs_workspace *work, const gs_order *order, const gs_root *root,
-                        gs_spectrum *spectrum, const gs_leading_errors *leading) {
-    const gs_job *job = order->job;
+gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
+                       gs_spectrum *spectrum, const gs_leading_errors *leading) {
+    const gs_job *job = outputs->job;
     const gs_hermitian *h = spectrum->h;
-    gs_results *results = order->results;
+    gs_results *results = outputs->results;
     const gs_type type = h->summary->type;
     int k = job->k < 0 ? 0 : job->k ? job->k : root->count;
     if (k > root->count || !gs_has_shape(&results->s, 1, k, type, true) ||
@@ -109,14 +110,23 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_order *order, const gs_root
                            &results->info));
     if (job->rest) results->rest = ldexp(norm_from(spectrum, k), spectrum->exponent);
     gs_write_moments(h, results);
-    if (vh.data) GS_TRY(write_vh(work, spectrum, &vh, root->count, job->tall));
+    return vh.data ? write_vh(work, spectrum, &vh, root->count, job->tall) : GS_OK;
+}
+
+gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
+                        gs_spectrum *spectrum, const gs_leading_errors *leading) {
+    const gs_job *job = outputs->job;
+    const gs_hermitian *h = spectrum->h;
+    GS_TRY(gs_write_svd(work, outputs, root, spectrum, leading));
     if (!job->tall) return GS_OK;
     const bool dependent = !leading && spectrum->rank < h->live;
-    GS_TRY(gs_make_product(work,
-                           &(gs_recipe){h, &spectrum->w, NULL, k, condition.norm, order->head,
-                                        job->deflate, dependent ? spectrum->values : NULL,
-                                        spectrum->exponent},
-                           order->product));
-    (*order->product)->polish = gs_needs_polish(h->summary, condition.inverse);
+    GS_TRY(
+        gs_make_product(work,
+                        &(gs_tall_factor){h, &spectrum->w, NULL, outputs->results->count,
+                                          root->condition.norm, outputs->head, job->deflate,
+                                          dependent ? spectrum->values : NULL, spectrum->exponent},
+                        outputs->product));
+    (*outputs->product)->polish =
+        gs_needs_polish(h->summary, leading ? leading->growth : root->condition.inverse_norm);
     return GS_OK;
 }

@@ -1,6 +1,7 @@
 #include "factor/tall_factor.h"
 
 #include <float.h>
+#include <string.h>
 
 #include "dense/null_space.h"
 #include "factor/deflation.h"
@@ -8,8 +9,8 @@
 #include "passes/product.h"
 #include "policy.h"
 
-static int source_of(const gs_recipe *recipe, int j) {
-    return recipe->source ? recipe->source[j] : j < recipe->w->rows ? j : -1;
+static int source_of(const gs_tall_factor *factor, int j) {
+    return factor->source ? factor->source[j] : j < factor->w->rows ? j : -1;
 }
 
 /* No double holds the reciprocal of a subnormal norm, so then every column is scaled that much
@@ -29,7 +30,7 @@ static int choose_exponents(const gs_hermitian *h, gs_product *product) {
 
 typedef struct {
     const gs_workspace *work;
-    const gs_recipe *recipe;
+    const gs_tall_factor *factor;
     gs_product *product;
     const int *position; /* in w, of each row of W */
     const double *numbers;
@@ -44,11 +45,11 @@ static void for_columns(const making *self, int step, double entry_madds, gs_loo
 
 static void copy_w(void *job, int first, int end) {
     const making *self = job;
-    const gs_small *w = self->recipe->w;
+    const gs_small *w = self->factor->w;
     for (; first < end; first += GS_PAD)
         for (int i = 0; i < self->product->shape.depth / w->parts; i++)
             for (int j = first; self->position[i] < w->cols && j < first + GS_PAD && j < end; j++) {
-                const int row = source_of(self->recipe, j);
+                const int row = source_of(self->factor, j);
                 if (row < 0) continue;
                 const gs_scalar z = gs_at(w, row, self->position[i]);
                 gs_embed(self->product, i, j, dd_scale(z.re, self->scale),
@@ -57,16 +58,16 @@ static void copy_w(void *job, int first, int end) {
 }
 
 /* `made` columns of the result come from w. With `every`, W has a row for each column of A. */
-static gs_status fill(gs_workspace *work, const gs_recipe *recipe, int made, int head_rows,
+static gs_status fill(gs_workspace *work, const gs_tall_factor *factor, int made, int head_rows,
                       bool every, gs_product **out) {
-    const gs_hermitian *h = recipe->h;
-    const gs_small *w = recipe->w;
+    const gs_hermitian *h = factor->h;
+    const gs_small *w = factor->w;
     const int parts = h->summary->type.parts, depth = every ? h->n : w->cols;
     int *position = GS_ARRAY(work, int, h->n);
     GS_CHECK_MEMORY(work);
     gs_trim(work);
     gs_product *product = *out = gs_product_new(
-        work->context, (gs_product_shape){h->n * parts, recipe->k * parts, depth * parts,
+        work->context, (gs_product_shape){h->n * parts, factor->k * parts, depth * parts,
                                           made * parts, head_rows, h->summary->type});
     if (!product) return GS_NO_MEMORY;
     const double scale = ldexp(1, choose_exponents(h, product));
@@ -77,7 +78,7 @@ static gs_status fill(gs_workspace *work, const gs_recipe *recipe, int made, int
             product->column[i * parts + part] = column * parts + part;
         position[i++] = position[column];
     }
-    for_columns(&(making){work, recipe, product, position, .scale = scale}, GS_PAD, GS_SCALAR_MADDS,
+    for_columns(&(making){work, factor, product, position, .scale = scale}, GS_PAD, GS_SCALAR_MADDS,
                 copy_w);
     return GS_OK;
 }
@@ -88,7 +89,7 @@ static int power_of_constant(const gs_hermitian *h) { return -ilogb(sqrt(h->summ
 
 static void remove_mean(void *job, int first, int end) {
     gs_product *product = ((const making *)job)->product;
-    const gs_hermitian *h = ((const making *)job)->recipe->h;
+    const gs_hermitian *h = ((const making *)job)->factor->h;
     const gs_product_shape shape = product->shape;
     const int parts = shape.type.parts, power = power_of_constant(h);
     for (int i = 0; i < shape.depth; i++) {
@@ -102,50 +103,56 @@ static void remove_mean(void *job, int first, int end) {
     }
 }
 
+/* Entries are alike if their squares agree to 16 bits, and more of them do than would by chance. */
 double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row) {
+    enum { BINS = 1024, CHANCE = 4 };
     const double norm = gs_row_norm(work, w, row, h->norm), *entries = w->hi + row * w->ld;
-    double sum = 0;
-    int signs = 0;
-    for (int j = 0; j < w->cols; j++) {
-        sum += (w->parts == 1 ? fabs(entries[j]) : sqrt(gs_abs2(gs_at(w, row, j)))) * h->norm[j];
+    uint16_t bins[BINS] = {0};
+    int signs = 0, alike = 0;
+    for (int j = 0, chance = CHANCE + 2 * w->cols / BINS; j < w->cols; j++) {
+        const double square = gs_abs2(gs_at(w, row, j));
+        uint64_t bits;
+        memcpy(&bits, &square, sizeof bits);
+        const int count = square > 0 ? ++bins[(bits >> 36) % BINS] : 0;
+        alike += count == chance ? chance : count > chance;
         signs += (entries[j] > 0) - (entries[j] < 0);
     }
-    return norm * gs_flat_column_factor(w->cols, sum / norm, signs < 0 ? -signs : signs);
+    return norm * gs_coherent_growth(w->cols, alike, signs < 0 ? -signs : signs);
 }
 
 /* Whole strips at a time. The numbers are the weights that protect small rows. */
 static void raise_arithmetic(void *job, int first, int end) {
     const making *self = job;
-    const gs_recipe *recipe = self->recipe;
+    const gs_tall_factor *factor = self->factor;
     const gs_product_shape shape = self->product->shape;
     for (int j = first; j < end; j++) {
-        const int row = source_of(recipe, j);
+        const int row = source_of(factor, j);
         if (row < 0) continue;
         gs_arithmetic *strip = &self->product->arithmetic[j * shape.type.parts / GS_STRIP];
         const gs_arithmetic needed = gs_choose_arithmetic(
-            shape.type, shape.n, recipe->norm, gs_growth_of(self->work, recipe->h, recipe->w, row));
+            shape.type, shape.n, factor->norm, gs_growth_of(self->work, factor->h, factor->w, row));
         if (needed > *strip) *strip = needed;
-        if (!recipe->values) continue;
+        if (!factor->values) continue;
         const gs_arithmetic for_rows = gs_arithmetic_for_rows(
             shape.type, shape.n,
-            recipe->values[row] * gs_row_norm(self->work, recipe->w, row, self->numbers));
+            factor->values[row] * gs_row_norm(self->work, factor->w, row, self->numbers));
         if (for_rows > *strip) *strip = for_rows;
     }
 }
 
-static gs_status choose_arithmetic(gs_workspace *work, const gs_recipe *recipe,
+static gs_status choose_arithmetic(gs_workspace *work, const gs_tall_factor *factor,
                                    gs_product *product) {
-    const gs_hermitian *h = recipe->h;
+    const gs_hermitian *h = factor->h;
     const gs_type type = product->shape.type;
     double *weight = GS_ARRAY(work, double, h->n);
     GS_CHECK_MEMORY(work);
-    for (int j = 0; recipe->values && j < recipe->w->cols; j++)
-        weight[j] = h->size[j] > 0 ? ldexp(1 / h->size[j], recipe->exponent - h->top) : 0;
+    for (int j = 0; factor->values && j < factor->w->cols; j++)
+        weight[j] = h->size[j] > 0 ? ldexp(1 / h->size[j], factor->exponent - h->top) : 0;
     gs_arithmetic least = GS_WORKING;
     for (int c = 0; type.single && c < product->shape.n; c++)
         if (!gs_scale_folds(product->exponent[c], true)) least = GS_WIDE;
     gs_set_arithmetic(product, least);
-    for_columns(&(making){work, recipe, product, .numbers = weight}, GS_STRIP / type.parts,
+    for_columns(&(making){work, factor, product, .numbers = weight}, GS_STRIP / type.parts,
                 GS_SCALAR_MADDS, raise_arithmetic);
     return GS_OK;
 }
@@ -168,7 +175,7 @@ static gs_status multiply_head(gs_workspace *work, const gs_product *product, co
 
 /* U's first rows, each times the root of its weight, are columns here. */
 typedef struct {
-    const gs_recipe *recipe;
+    const gs_tall_factor *factor;
     gs_product *product;
     gs_matrix u;
     const double *roots;
@@ -179,12 +186,12 @@ static void read_top(void *job, int first, int end) {
     const completion *self = job;
     const gs_matrix *u = &self->u;
     for (int j = first; j < end; j++)
-        for (int part = 0, row = source_of(self->recipe, j); row >= 0 && part < u->parts; part++) {
+        for (int part = 0, row = source_of(self->factor, j); row >= 0 && part < u->parts; part++) {
             double *to = self->top.hi + row * self->top.ld + part * self->top.plane;
             gs_convert(u->element, false, u->rows,
                        u->data + j * u->col_stride + part * gs_element_size(u->element),
                        u->row_stride, to, 1);
-            for (int i = 0; self->recipe->head->weights && i < u->rows; i++)
+            for (int i = 0; self->factor->head->weights && i < u->rows; i++)
                 to[i] *= self->roots[i];
         }
 }
@@ -192,9 +199,9 @@ static void read_top(void *job, int first, int end) {
 static void write_head(void *job, int first, int end) {
     const completion *self = job;
     const gs_small *z = &self->directions;
-    for (ptrdiff_t i = first, k = self->recipe->k; i < end; i++)
+    for (ptrdiff_t i = first, k = self->factor->k; i < end; i++)
         for (int j = 0, used = 0; j < k; j++) {
-            if (source_of(self->recipe, j) >= 0) continue;
+            if (source_of(self->factor, j) >= 0) continue;
             for (int part = 0; part < z->parts; part++)
                 self->product->head[(i * k + j) * z->parts + part] =
                     z->hi[used * z->ld + part * z->plane + i] / self->roots[i];
@@ -204,12 +211,12 @@ static void write_head(void *job, int first, int end) {
 
 /* A vector that is zero below the first rows, and orthogonal to those rows of U, is orthogonal to
    all of U. So new directions need no pass over A. */
-static gs_status find_new_directions(gs_workspace *work, const gs_recipe *recipe,
+static gs_status find_new_directions(gs_workspace *work, const gs_tall_factor *factor,
                                      gs_product *product) {
     const gs_type type = product->shape.type;
-    const int k = recipe->k, count = product->shape.head_rows, r = recipe->w->rows,
+    const int k = factor->k, count = product->shape.head_rows, r = factor->w->rows,
               parts = type.parts;
-    const gs_rows *head = recipe->head;
+    const gs_rows *head = factor->head;
     const gs_small top = gs_small_new(work, r, count, parts, GS_PLAIN);
     double *roots = GS_ARRAY(work, double, count);
     gs_matrix u = gs_view(GS_ARRAY(work, double, (size_t)count *(size_t)(k * parts)),
@@ -217,7 +224,7 @@ static gs_status find_new_directions(gs_workspace *work, const gs_recipe *recipe
     GS_CHECK_MEMORY(work);
     u.col_stride *= u.parts = parts;
     GS_TRY(multiply_head(work, product, head, &u, roots));
-    completion self = {recipe, product, u, roots, .top = top};
+    completion self = {factor, product, u, roots, .top = top};
     gs_for(work->context, k, 1, (double)GS_SCALAR_MADDS * r * count * parts, read_top, &self);
     gs_give_back(work, u.data);
     GS_TRY(gs_null_space(work, &top, k - r, gs_null_space_limit(type, count), &self.directions));
@@ -225,32 +232,32 @@ static gs_status find_new_directions(gs_workspace *work, const gs_recipe *recipe
     return GS_OK;
 }
 
-gs_status gs_make_product(gs_workspace *work, const gs_recipe *recipe, gs_product **out) {
-    const gs_hermitian *h = recipe->h;
-    const gs_rows *head = recipe->head;
-    const bool completes = recipe->k > recipe->w->rows;
+gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_product **out) {
+    const gs_hermitian *h = factor->h;
+    const gs_rows *head = factor->head;
+    const bool completes = factor->k > factor->w->rows;
     const int count = h->summary->rows < h->n ? (int)h->summary->rows : h->n;
     if (completes && (!head || head->a.rows < count || head->a.cols != h->n))
         return GS_BAD_ARGUMENT;
-    int made = recipe->k;
-    while (made && source_of(recipe, made - 1) < 0) made--;
+    int made = factor->k;
+    while (made && source_of(factor, made - 1) < 0) made--;
     /* To leave a few columns out would cost more than it saves. */
-    const bool every = recipe->deflate || !made || 16 * recipe->w->cols > 15 * h->n;
-    GS_TRY(fill(work, recipe, made, completes ? count : 0, every, out));
-    if (recipe->deflate) gs_deflate_product(work->context, recipe->deflate, *out);
+    const bool every = factor->deflate || !made || 16 * factor->w->cols > 15 * h->n;
+    GS_TRY(fill(work, factor, made, completes ? count : 0, every, out));
+    if (factor->deflate) gs_deflate_product(work->context, factor->deflate, *out);
     if (h->summary->centered && made) {
         const int bias = (*out)->exponent[h->index[0] * h->summary->type.parts] - h->exponent[0];
         (*out)->constant = ldexp(1, power_of_constant(h) - bias);
-        for_columns(&(making){work, recipe, .product = *out}, GS_PAD, 2 * GS_SCALAR_MADDS,
+        for_columns(&(making){work, factor, .product = *out}, GS_PAD, 2 * GS_SCALAR_MADDS,
                     remove_mean);
     }
-    GS_TRY(choose_arithmetic(work, recipe, *out));
-    return completes ? find_new_directions(work, recipe, *out) : GS_OK;
+    GS_TRY(choose_arithmetic(work, factor, *out));
+    return completes ? find_new_directions(work, factor, *out) : GS_OK;
 }
 
-gs_status gs_make_frame(gs_workspace *work, const gs_hermitian *h, const gs_small *t,
-                        gs_product **out) {
+gs_status gs_make_transform(gs_workspace *work, const gs_hermitian *h, const gs_small *t,
+                            gs_product **out) {
     const gs_small none = {0};
-    return fill(work, &(gs_recipe){h, t ? t : &none, .k = t ? t->rows : 0}, t ? t->rows : 0, 0,
+    return fill(work, &(gs_tall_factor){h, t ? t : &none, .k = t ? t->rows : 0}, t ? t->rows : 0, 0,
                 true, out);
 }

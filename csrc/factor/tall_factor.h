@@ -18,12 +18,12 @@ typedef struct {
     /* If set, the singular values over 2^exponent, so that small rows of A can be protected. */
     const double *values;
     int exponent;
-} gs_recipe;
+} gs_tall_factor;
 
-gs_status gs_make_product(gs_workspace *work, const gs_recipe *recipe, gs_product **out);
+gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_product **out);
 /* h's scales and shift, with a row of W for every column. t, which may be NULL, is the w. */
-gs_status gs_make_frame(gs_workspace *work, const gs_hermitian *h, const gs_small *t,
-                        gs_product **out);
+gs_status gs_make_transform(gs_workspace *work, const gs_hermitian *h, const gs_small *t,
+                            gs_product **out);
 
 /* How much a product with this row of w magnifies its own rounding errors. */
 double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row);

@@ -12,6 +12,7 @@
 #include "gram_dd.h"
 #include "gram_dd_compensated.h"
 #include "gram_grid.h"
+#include "gram_whole.h"
 #include "pack.h"
 #include "precondition.h"
 #include "rotate.h"
@@ -35,6 +36,11 @@ const gs_kernels SET_SYMBOL = {
     .gram_compensated = gram_compensated,
     .find_residues = find_residues,
     .gram_grid = gram_grid,
+    .pack_whole = pack_whole,
+    .gram_whole = gram_whole,
+#ifdef WITH_VNNI
+    .gram_whole_vnni = gram_whole_vnni,
+#endif
     .product_f32 = product_float,
     .product_f64 = product_double,
     .add_columns = add_columns,

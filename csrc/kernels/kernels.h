@@ -16,6 +16,9 @@ enum {
     /* A sum of GS_GRID_ROWS terms under 2^(2 GS_GRID_BITS) rounds off less than 2^31 in all. */
     GS_GRID_BITS = 39,
     GS_GRID_ROWS = 120,
+    /* A small whole number is from -GS_WHOLE_LIMIT up to one less than GS_WHOLE_LIMIT. */
+    GS_WHOLE_LIMIT = 2048,
+    GS_WHOLE_ROWS = 384,
     /* The rows of g that are finished together. Their part of a panel fits the second-level cache.
      */
     GS_GRAM_BAND = 144,
@@ -49,6 +52,7 @@ typedef struct {
     /* If set, a float64 result is rounded into these rows, and c is left unspecified. */
     float *narrow;
     ptrdiff_t narrow_row;
+    int first_depth; /* if not 0, column j of w is zero from row first_depth + j on */
 } gs_gemm;
 
 typedef struct {
@@ -68,16 +72,22 @@ typedef struct {
     const double *grid;  /* on a grid: each column's step; see gram_grid.h */
     uint32_t *residues;  /* on a grid: aligned rows, padded to a multiple of 2 GS_PAD */
     ptrdiff_t residue_row;
-    double *rounded; /* on a grid: zeros in the shape of hi, before and after */
+    double *rounded;      /* on a grid: zeros in the shape of hi, before and after */
+    const int16_t *whole; /* for small whole numbers, the panel: see gram_whole.h */
 } gs_syrk;
 
-/* Y = A T, where A's columns are scaled and reordered first, and T is upper triangular. Y must be
-   right to the working precision, whatever cancels. For float32 a float64 product does that. For
-   float64, A is cut in two slices and T must be a first slice itself: see kernels/slices.h. */
+/* How Y comes from A and an upper triangle T. */
+typedef enum {
+    GS_WIDE_T,   /* Y = A T in float64 */
+    GS_SLICED_T, /* Y = A T, with A in two slices. T is a first slice: see kernels/slices.h */
+    GS_SOLVED_T, /* Y R = A by substitution. T is -R, with the reciprocals of R on its diagonal */
+} gs_preconditioner_form;
+
+/* A's columns are scaled, shifted and reordered first. */
 typedef struct {
     int n;
-    bool sliced;
-    double *scale;
+    gs_preconditioner_form form;
+    double *scale, *shift;
     int *place; /* the row of T that goes with each column of A */
     double *t;
 } gs_preconditioner;
@@ -146,7 +156,7 @@ struct gs_kernels {
     void (*pack)(const gs_matrix *source, const double *scale, const double *shift, double *panel,
                  ptrdiff_t panel_row);
     /* panel = Y, for a source as above, which may be the panel. Its rows are a multiple of
-       GS_ROW_MULTIPLE. `spare` is 2 GS_ROW_MULTIPLE padded rows, zero before the first call. */
+       GS_ROW_MULTIPLE. `spare` is 4 GS_ROW_MULTIPLE padded rows, zero before the first call. */
     void (*precondition)(const gs_preconditioner *job, const gs_matrix *source, double *panel,
                          ptrdiff_t panel_row, double *spare, gs_prefetch *next);
     /* Rounds a panel into the user's rows. */
@@ -161,6 +171,14 @@ struct gs_kernels {
     int (*find_residues)(const gs_syrk *job, int first);
     /* Exact, for at most GS_GRID_ROWS rows that are all on the grid. */
     void (*gram_grid)(const gs_syrk *job, gs_prefetch *next);
+    /* panel = source - shift, whose columns are added to `sums`. The source is contiguous along its
+       rows, and holds floats, booleans or integers of up to 16 bits. Returns false, and leaves
+       rubbish, unless each result is a small whole number. */
+    bool (*pack_whole)(const gs_matrix *source, const int32_t *shift, int32_t *sums, int16_t *panel,
+                       ptrdiff_t panel_row);
+    /* Exact, for at most GS_WHOLE_ROWS rows. The second takes its place where the CPU has VNNI. */
+    void (*gram_whole)(const gs_syrk *job, gs_prefetch *next);
+    void (*gram_whole_vnni)(const gs_syrk *job, gs_prefetch *next);
     /* 2 * rows * depth * cols flops. */
     void (*product_f32)(const gs_gemm *job, gs_prefetch *next);
     void (*product_f64)(const gs_gemm *job, gs_prefetch *next);

@@ -1,7 +1,12 @@
 /* The preconditioner's kernel. Its vectors run down the columns of a group of rows, so that
- * reordering the columns is free, and each lane slices its own row. */
+ * reordering the columns is free, and each lane slices its own row.
+ *
+ * The columns are taken T_DEPTH at a time, which then stay in the first-level cache while all the
+ * later strips of T go by. Those strips' sums wait in memory. */
 
 enum { GROUP_VECTORS = 3, GROUP_ROWS = GROUP_VECTORS * vd_lanes, T_STRIP = REGISTERS / 4 };
+
+enum { T_DEPTH = 128 };
 
 typedef vd_unaligned group_column[GROUP_VECTORS];
 
@@ -10,14 +15,14 @@ typedef vd_unaligned group_column[GROUP_VECTORS];
 
 INLINE void gather_square(const gs_preconditioner *job, const char *rows, ptrdiff_t row_stride,
                           bool single, int j, int cols, group_column *x) {
-    const vd scale = vd_load(job->scale + j);
+    const vd scale = vd_load(job->scale + j), shift = -vd_load(job->shift + j);
     const char *corner = rows + j * (single ? 4 : 8);
     int place[vd_lanes];
     EACH_LANE place[l] = job->place[j + l];
     EACH_GROUP_VECTOR {
         vd square[vd_lanes];
-        EACH_LANE square[l] =
-            scale * load_source(corner + (v * vd_lanes + l) * row_stride, single, cols);
+        EACH_LANE square[l] = vd_fma(
+            scale, load_source(corner + (v * vd_lanes + l) * row_stride, single, cols), shift);
         vd_transpose(square);
         EACH_LANE if (l < cols) x[place[l]][v] = square[l];
     }
@@ -35,10 +40,10 @@ INLINE void gather_group(const gs_preconditioner *job, const gs_matrix source, i
         return;
     }
     for (int j = 0; j < n; j++, rows += source.col_stride) {
-        const vd scale = vd_splat(job->scale[j]);
+        const vd scale = vd_splat(job->scale[j]), shift = vd_splat(-job->shift[j]);
         vd_unaligned *column = x[job->place[j]];
         EACH_GROUP_VECTOR column[v] =
-            scale * load_source(rows + v * vd_lanes * size, single, vd_lanes);
+            vd_fma(scale, load_source(rows + v * vd_lanes * size, single, vd_lanes), shift);
     }
 }
 
@@ -65,12 +70,28 @@ INLINE void strip_round(const double *t, const group_column x, int first, strip_
     }
 }
 
-/* Columns k to k + T_STRIP of x T, where t is their first row. */
-INLINE void multiply_strip(const double *t, group_column *x, int k, strip_registers sum) {
-    EACH_GROUP_VECTOR UNROLL for (int c = 0; c < T_STRIP; c++) sum[v][c] = vd_splat(0);
-    const double *diagonal = t + k * GS_PAD;
-    UNROLL for (int i = T_STRIP - 1; i >= 0; i--) strip_round(diagonal + i * GS_PAD, x[k + i], i, sum);
-    UNROLL_BY_2 for (; t < diagonal; t += GS_PAD) strip_round(t, *x++, 0, sum);
+#define EACH_SUM EACH_GROUP_VECTOR UNROLL for (int c = 0; c < T_STRIP; c++)
+
+/* The strip of T that starts at column k, from row `first` on. If that is not 0, `waiting` has the
+   sums of the earlier rows. */
+typedef struct {
+    const double *t;
+    int first, k;
+} t_strip;
+
+INLINE void add_rounds(t_strip at, group_column *x, int end, strip_registers waiting,
+                       strip_registers sum) {
+    EACH_SUM sum[v][c] = at.first ? waiting[v][c] : vd_splat(0);
+    const double *t = at.t + at.first * GS_PAD, *last = at.t + end * GS_PAD;
+    x += at.first;
+    UNROLL_BY_2 for (; t < last; t += GS_PAD) strip_round(t, *x++, 0, sum);
+}
+
+INLINE void multiply_strip(t_strip at, group_column *x, strip_registers waiting,
+                           strip_registers sum) {
+    add_rounds(at, x, at.k, waiting, sum);
+    UNROLL for (int i = 0; i < T_STRIP; i++)
+        strip_round(at.t + (at.k + i) * GS_PAD, x[at.k + i], i, sum);
 }
 
 INLINE void store_strip(strip_registers sum, double *panel, ptrdiff_t panel_row) {
@@ -80,23 +101,45 @@ INLINE void store_strip(strip_registers sum, double *panel, ptrdiff_t panel_row)
     }
 }
 
-APART void whole_strip(const double *t, group_column *x, int k, double *panel, ptrdiff_t panel_row) {
+APART void later_strip(t_strip at, group_column *x, strip_registers waiting) {
     strip_registers sum;
-    multiply_strip(t, x, k, sum);
+    add_rounds(at, x, at.first + T_DEPTH, waiting, sum);
+    EACH_SUM waiting[v][c] = sum[v][c];
+}
+
+APART void wide_strip(t_strip at, group_column *x, strip_registers waiting, double *panel,
+                      ptrdiff_t panel_row) {
+    strip_registers sum;
+    multiply_strip(at, x, waiting, sum);
     store_strip(sum, panel, panel_row);
 }
 
-APART void second_slice_strip(const double *t, group_column *x, int k, strip_registers small) {
+APART void second_slice_strip(t_strip at, group_column *x, strip_registers waiting,
+                              strip_registers small) {
     strip_registers sum;
-    multiply_strip(t, x, k, sum);
-    EACH_GROUP_VECTOR UNROLL for (int c = 0; c < T_STRIP; c++) small[v][c] = sum[v][c];
+    multiply_strip(at, x, waiting, sum);
+    EACH_SUM small[v][c] = sum[v][c];
 }
 
-APART void first_slice_strip(const double *t, group_column *x, int k, strip_registers small,
-                             double *panel, ptrdiff_t panel_row) {
+APART void first_slice_strip(t_strip at, group_column *x, strip_registers waiting,
+                             strip_registers small, double *panel, ptrdiff_t panel_row) {
     strip_registers sum;
-    multiply_strip(t, x, k, sum);
-    EACH_GROUP_VECTOR UNROLL for (int c = 0; c < T_STRIP; c++) sum[v][c] += small[v][c];
+    multiply_strip(at, x, waiting, sum);
+    EACH_SUM sum[v][c] += small[v][c];
+    store_strip(sum, panel, panel_row);
+}
+
+/* Each column of Y takes the place of A's. */
+APART void solved_strip(t_strip at, group_column *x, strip_registers waiting, double *panel,
+                        ptrdiff_t panel_row) {
+    strip_registers sum;
+    add_rounds(at, x, at.k, waiting, sum);
+    UNROLL for (int i = 0; i < T_STRIP; i++) {
+        const double *t = at.t + (at.k + i) * GS_PAD;
+        EACH_GROUP_VECTOR x[at.k + i][v] = sum[v][i] =
+            (sum[v][i] + x[at.k + i][v]) * vd_splat(t[i]);
+        strip_round(t, x[at.k + i], i + 1, sum);
+    }
     store_strip(sum, panel, panel_row);
 }
 
@@ -106,24 +149,34 @@ APART void load_group(const gs_preconditioner *job, const gs_matrix *source, int
         gather_group(job, *source, first, true, x);
     else
         gather_group(job, *source, first, false, x);
-    if (job->sliced) slice_group(job->n, x, rest);
+    if (job->form == GS_SLICED_T) slice_group(job->n, x, rest);
 }
 
 static void precondition(const gs_preconditioner *job, const gs_matrix *source, double *panel,
                          ptrdiff_t panel_row, double *spare, gs_prefetch *next) {
-    group_column *x = (group_column *)spare, *rest = x + gs_round_up(job->n, GS_PAD);
+    const ptrdiff_t padded = gs_round_up(job->n, GS_PAD);
+    const bool sliced = job->form == GS_SLICED_T;
+    group_column *x = (group_column *)spare, *rest = x + padded;
+    strip_registers *waiting = (strip_registers *)(rest + padded), small;
     for (int64_t i = 0; i < source->rows; i += GROUP_ROWS, panel += GROUP_ROWS * panel_row) {
         load_group(job, source, i, x, rest);
-        for (int k = 0; k < job->n; k += T_STRIP) {
-            const double *t = job->t + gs_triangle_index(0, k);
-            prefetch(next, (1 + job->sliced) * GROUP_ROWS * T_STRIP * (k + T_STRIP / 2));
-            if (job->sliced) {
-                strip_registers small;
-                second_slice_strip(t, rest, k, small);
-                first_slice_strip(t, x, k, small, panel + k, panel_row);
-            } else {
-                whole_strip(t, x, k, panel + k, panel_row);
+        for (int first = 0; first < job->n; first += T_DEPTH)
+            for (int k = first; k < job->n; k += T_STRIP) {
+                const t_strip at = {job->t + gs_triangle_index(0, k), first, k};
+                strip_registers *sums = waiting + 2 * (k / T_STRIP);
+                prefetch(next, (1 + sliced) * GROUP_ROWS * T_STRIP *
+                                   smaller(k - first + T_STRIP / 2, T_DEPTH));
+                if (k >= first + T_DEPTH) {
+                    later_strip(at, x, sums[0]);
+                    if (sliced) later_strip(at, rest, sums[1]);
+                } else if (sliced) {
+                    second_slice_strip(at, rest, sums[1], small);
+                    first_slice_strip(at, x, sums[0], small, panel + k, panel_row);
+                } else if (job->form == GS_SOLVED_T) {
+                    solved_strip(at, x, sums[0], panel + k, panel_row);
+                } else {
+                    wide_strip(at, x, sums[0], panel + k, panel_row);
+                }
             }
-        }
     }
 }

@@ -35,6 +35,8 @@ INLINE void NAME(product_tile)(const gs_gemm *job, gs_prefetch *next, int i, con
     VECTOR sum[8][PRODUCT_VECTORS];
     EACH_REGISTER sum[r][v] = V(splat)(0);
 
+    if (job->accumulate) EACH_REGISTER if (v != 1)
+        __builtin_prefetch((REAL *)job->c + (i + r) * c_row + v * V(lanes), 1);
     prefetch(next, job->depth * height * vectors * V(lanes));
     UNROLL_BY_4 for (int depth = job->depth; depth > 0; depth--, a += a_col, w += w_row)
         NAME(product_round)(a, a_row, w, sum, height, vectors);
@@ -87,12 +89,16 @@ static void NAME(product)(const gs_gemm *job, gs_prefetch *next) {
             const int left = (job->cols - j + V(lanes) - 1) / V(lanes);
             vectors = left == PRODUCT_VECTORS + 1 ? PRODUCT_VECTORS - 1 : smaller(left, PRODUCT_VECTORS);
             gs_gemm strip = *job;
-            strip.depth = smaller(GS_PRODUCT_RUN, job->depth - k);
             strip.cols = smaller(vectors * V(lanes), job->cols - j);
+            const int depth = job->first_depth
+                                  ? smaller(job->depth, job->first_depth + j + strip.cols - 1)
+                                  : job->depth;
+            if (k >= depth) continue;
+            strip.depth = smaller(GS_PRODUCT_RUN, depth - k);
             strip.a = (const REAL *)job->a + k * job->a_col;
             strip.w = (const REAL *)job->w + k * job->w_row + j;
             strip.c = (REAL *)job->c + j;
-            strip.narrow = job->narrow && k + GS_PRODUCT_RUN >= job->depth ? job->narrow + j : NULL;
+            strip.narrow = job->narrow && k + GS_PRODUCT_RUN >= depth ? job->narrow + j : NULL;
             strip.accumulate = job->accumulate || k > 0;
             if (vectors == PRODUCT_VECTORS)
                 NAME(product_strip)(&strip, next, PRODUCT_VECTORS);

@@ -1,5 +1,6 @@
 /* The SIMD vocabulary. SIMD_HEADER supplies vd and vf (vectors of double and of float, with the
  * usual operators) and the words that differ between instruction sets; the rest follow here.
+ * For whole numbers it has vi, with 32-bit sums, and vs, with WHOLE_DEPTH 16-bit entries for each.
  * A *_part word touches only its first `count` elements, where 1 <= count <= the lane count. */
 #include <math.h>
 #include <string.h>
@@ -21,6 +22,8 @@
 /* Of a tile that is `height` rows by `vectors` vectors. */
 #define EACH_REGISTER \
     UNROLL for (int r = 0; r < height; r++) UNROLL for (int v = 0; v < vectors; v++)
+
+typedef int32_t int32_unaligned __attribute__((aligned(2), may_alias));
 
 #include SIMD_HEADER
 

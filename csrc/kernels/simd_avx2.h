@@ -70,3 +70,15 @@ INLINE void vd_transpose(vd x[4]) {
     x[2] = _mm256_permute2f128_pd(even_top, even_low, 0x31);
     x[3] = _mm256_permute2f128_pd(odd_top, odd_low, 0x31);
 }
+
+enum { WHOLE_DEPTH = 2 };
+typedef __m256i vs;
+/* With the 64-bit lanes of __m256i, GCC would spill these. */
+typedef uint32_t vi __attribute__((vector_size(32)));
+
+INLINE vs vs_splat(const int16_t *p) { return _mm256_set1_epi32(*(const int32_unaligned *)p); }
+INLINE vi vi_madd(vi sum, vs a, vs b) { return sum + (vi)_mm256_madd_epi16(a, b); }
+INLINE vd vd_of_half(vi x, int half) {
+    return _mm256_cvtepi32_pd(half ? _mm256_extracti128_si256((__m256i)x, 1)
+                                   : _mm256_castsi256_si128((__m256i)x));
+}

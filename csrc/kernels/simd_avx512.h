@@ -1,4 +1,4 @@
-/* The vocabulary of simd.h for AVX-512 (F, VL and DQ). */
+/* The vocabulary of simd.h for AVX-512 (F, VL, DQ and BW). */
 #include <immintrin.h>
 
 #define SET_NAME "avx512"
@@ -48,4 +48,22 @@ INLINE void vd_transpose(vd x[8]) {
         x[i] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0x88);
         x[i + 4] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0xdd);
     }
+}
+
+enum { WHOLE_DEPTH = 2 };
+typedef __m512i vs;
+typedef uint32_t vi __attribute__((vector_size(64)));
+
+INLINE vs vs_splat(const int16_t *p) { return _mm512_set1_epi32(*(const int32_unaligned *)p); }
+INLINE vi vi_madd(vi sum, vs a, vs b) { return sum + (vi)_mm512_madd_epi16(a, b); }
+INLINE vd vd_of_half(vi x, int half) {
+    return _mm512_cvtepi32_pd(half ? _mm512_extracti64x4_epi64((__m512i)x, 1)
+                                   : _mm512_extracti64x4_epi64((__m512i)x, 0));
+}
+
+#ifndef WITH_VNNI
+#define WITH_VNNI __attribute__((target("avx512vnni")))
+#endif
+WITH_VNNI INLINE vi vi_madd_vnni(vi sum, vs a, vs b) {
+    return (vi)_mm512_dpwssd_epi32((__m512i)sum, a, b);
 }

@@ -14,4 +14,13 @@ INLINE void vd_narrow(float *p, vd x) {
     p[1] = (float)x[1];
 }
 
+enum { WHOLE_DEPTH = 1 };
+typedef int16_t vs __attribute__((vector_size(8)));
+typedef uint32_t vi __attribute__((vector_size(16)));
+
+INLINE vs vs_splat(const int16_t *p) { return (vs){*p, *p, *p, *p}; }
+INLINE vi vi_madd(vi sum, vs a, vs b) {
+    return sum + __builtin_convertvector(a, vi) * __builtin_convertvector(b, vi);
+}
+
 #include "simd_two_lanes.h"

@@ -1,6 +1,9 @@
 /* The words that every 128-bit instruction set spells alike. */
 INLINE vd vd_splat(double x) { return (vd){x, x}; }
 INLINE vf vf_splat(float x) { return (vf){x, x, x, x}; }
+INLINE vd vd_of_half(vi x, int half) {
+    return (vd){(int32_t)x[2 * half], (int32_t)x[2 * half + 1]};
+}
 INLINE double vd_sum(vd x) { return x[0] + x[1]; }
 
 INLINE vd vd_load_part(const double *p, int count) { return (vd){p[0], count > 1 ? p[1] : 0}; }

@@ -124,8 +124,8 @@ static int count_sharers(gs_context *context, const gs_gram_plan *plan, int64_t 
     const int threads = gs_threads_for(context, (double)plan->rows->a.rows * plan->row_madds);
     const double apart = fmin(threads, blocks > 2 ? (double)(blocks + 1) / 2 : (double)blocks);
     const double entries = (plan->width - plan->lead / 2.0) * plan->lead;
-    /* A probe's work is in its panels. */
-    const double most = plan->probe.count ? threads : fmin(threads, entries / ENTRIES_PER_SHARER);
+    /* A thin pass's work is in its panels. */
+    const double most = plan->thin.count ? threads : fmin(threads, entries / ENTRIES_PER_SHARER);
     return 0.8 * most > apart ? (int)most : 1;
 }
 
@@ -163,15 +163,16 @@ gs_status gs_gram(gs_context *context, const gs_rows *all, const gs_request *req
     if (request->columns) rows.a.cols = request->columns;
     const int64_t m = rows.a.rows, n = rows.a.cols, p = rows.b.cols;
     const int parts = rows.type.parts;
-    const gs_product *frame = request->frame;
+    const gs_product *transform = request->transform;
     if (m < 0 || n < 0 || n > GS_MAX_COLUMNS || n > all->a.cols || p < 0 || p > INT32_MAX / 4 ||
         rows.a.parts > parts || (p && (rows.b.rows != m || rows.b.parts > parts)) ||
-        (frame && (p || frame->shape.n != n * parts)) || (request->columns && rows.a.starts))
+        (transform && (p || transform->shape.n != n * parts)) ||
+        (request->columns && rows.a.starts))
         return GS_BAD_ARGUMENT;
     if (m && n + p)
         return run(context, (gs_gram_plan){.rows = &rows, .request = *request}, summary);
 
-    const int made = frame ? frame->shape.width : 0;
+    const int made = transform ? transform->shape.width : 0;
     *summary = gs_summary_new(context, made ? made : (int)n * parts, made + (int)(n + p) * parts,
                               rows.type, rows.centered);
     if (*summary) count_rows(&rows, *summary);

@@ -8,8 +8,8 @@
 gs_status gs_gram(gs_context *context, const gs_rows *rows, const gs_request *request,
                   gs_summary **summary);
 
-/* The float64 summary of Y, for plain real rows. Y itself goes to `kept`, unless that is NULL. The
-   summary is not checked: it may hold infinities and NaNs. */
+/* The float64 summary of Y, which is weighted and centred as the rows are. Y itself goes to `kept`,
+   unless that is NULL. The summary is not checked: it may hold infinities and NaNs. */
 gs_status gs_gram_preconditioned(gs_context *context, const gs_rows *rows,
                                  const gs_preconditioner *preconditioner, const gs_matrix *kept,
                                  gs_summary **summary);

@@ -10,7 +10,7 @@ enum { STRIP = 64 };
 enum { COLUMNS_BETWEEN_LOOKS = 512, MOST_PANELS_BETWEEN_LOOKS = 16 };
 
 /* How many entries of some columns equal the reference row's and are long, or are absorbed.
-   One whose square is below a rounding error of the column's counts in proportion. */
+   An absorbed square loses only itself, and counts in proportion to a sum's worst rounding. */
 static double count_in_strip(const double *entries, ptrdiff_t ld, int rows, int cols,
                              gs_coherence_test test) {
     const double *reference = entries + 5 * rows / 8 * ld;
@@ -22,16 +22,14 @@ static double count_in_strip(const double *entries, ptrdiff_t ld, int rows, int 
             repeats[j] += fabs(row[j]) == fabs(reference[j]) ? 1.0 : 0.0;
         }
     for (const double *row = entries; test.absorbed && row < entries + rows * ld; row += ld)
-        for (int j = 0; j < cols; j++) {
-            const double square = row[j] * row[j], roundoff = 0x1p-53 * squares[j];
-            const double lost = square < roundoff ? square : roundoff;
-            absorbed[j] += fabs(row[j]) < test.absorbed * largest[j] ? lost : 0.0;
-        }
+        for (int j = 0; j < cols; j++)
+            absorbed[j] += row[j] * row[j] < test.absorbed * squares[j] ? row[j] * row[j] : 0.0;
     double count = 0;
     for (int j = 0; j < cols; j++) {
         const double rounder = gs_power_above_root(largest[j] * largest[j]) * test.grid * 0x1.8p52;
         const bool is_long = (reference[j] + rounder) - rounder != reference[j];
-        count += fmax(absorbed[j] / (0x1p-53 * squares[j]), is_long ? repeats[j] - 1 : 0);
+        count += fmax(absorbed[j] > 0 ? absorbed[j] / (1.5 * test.absorbed * squares[j]) : 0,
+                      is_long ? repeats[j] - 1 : 0);
     }
     return count;
 }
@@ -40,7 +38,8 @@ double gs_count_coherent_columns(const gs_gram_plan *plan, const gs_gram_panel *
                                  int64_t first, gs_precision precision) {
     const int period =
         (int)fmin(COLUMNS_BETWEEN_LOOKS / plan->width + 1, MOST_PANELS_BETWEEN_LOOKS);
-    if (first / plan->height % period) return 0;
+    const bool only_predicts = plan->preconditioner && !plan->kept;
+    if (only_predicts || first / plan->height % period) return 0;
     const gs_coherence_test test = gs_coherence_test_for(precision);
     const int rows = panel->rows < test.rows ? panel->rows : test.rows;
     double count = 0;

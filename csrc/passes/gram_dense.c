@@ -9,13 +9,7 @@
 #include "policy.h"
 #include "runtime/context.h"
 
-enum {
-    SAMPLE_ROWS = 32,
-    GROUP_ROWS = 16,
-    /* Looking for whole numbers pays from these widths on, in float64 and in double-double. */
-    WHOLE_IN_DOUBLE = 64,
-    WHOLE_IN_DOUBLE_DOUBLE = 16,
-};
+enum { SAMPLE_ROWS = 32, GROUP_ROWS = 16 };
 
 /* Leaves each column's largest magnitude in the high words of the sums. The low ones are NaN where
    an entry is not finite. */
@@ -74,15 +68,15 @@ static double typical_root(const gs_dense_block *self) {
 }
 
 static void choose_scales(gs_dense_block *self) {
-    const gs_product *frame = self->block.plan->request.frame;
+    const gs_product *transform = self->block.plan->request.transform;
     gs_summary *summary = self->block.summary;
     self->adjusted = summary->centered;
     for (int j = 0; j < summary->width; j++) {
         /* A shift from the whole matrix may dwarf this block's own entries. */
-        if (frame)
+        if (transform)
             self->largest[j] =
                 fmax(self->largest[j],
-                     ldexp(fabs(frame->shift[j]) * typical_root(self), frame->exponent[j]));
+                     ldexp(fabs(transform->shift[j]) * typical_root(self), transform->exponent[j]));
         const int exponent = summary->exponent[j] = gs_column_exponent(self->largest[j]);
         self->scale[j] = exponent ? ldexp(1, -exponent) : 1;
         self->adjusted |= exponent != 0;
@@ -165,12 +159,12 @@ static void shift_by_sample(const gs_dense_block *self) {
 }
 
 static void choose_shift(const gs_dense_block *self) {
-    const gs_product *frame = self->block.plan->request.frame;
+    const gs_product *transform = self->block.plan->request.transform;
     const gs_summary *summary = self->block.summary;
     if (!summary->centered) return;
-    for (int j = 0; frame && j < summary->width; j++)
-        self->shift[j] = ldexp(frame->shift[j], frame->exponent[j] - summary->exponent[j]);
-    if (!frame && summary->rows) shift_by_sample(self);
+    for (int j = 0; transform && j < summary->width; j++)
+        self->shift[j] = ldexp(transform->shift[j], transform->exponent[j] - summary->exponent[j]);
+    if (!transform && summary->rows) shift_by_sample(self);
 }
 
 static double column_size(const gs_dense_block *self, int j) {
@@ -205,7 +199,7 @@ static gs_status mend_scales(gs_dense_block *self) {
 static gs_status mend_shift(gs_dense_block *self) {
     const gs_summary *summary = self->block.summary;
     const double *sums = summary->hi + summary->means, weight = summary->weight[0];
-    const double most = gs_max_shift_share(largest_unshifted(self));
+    const double most = gs_max_shift_share(self->whole ? MAX_WHOLE_MEAN : largest_unshifted(self));
     bool any = false;
     for (int pass = 0; pass < 2; pass++)
         for (int j = 0; summary->rows && j < summary->width; j++) {
@@ -218,14 +212,14 @@ static gs_status mend_shift(gs_dense_block *self) {
     return any ? gs_sum_panels_again(self) : GS_OK;
 }
 
-/* A probe takes its scales and its shift from the frame, which knows the whole matrix. */
-static gs_status sum_probed(gs_dense_block *self) {
+/* A thin pass takes its scales and its shift from the transform, which knows the whole matrix. */
+static gs_status sum_transformed(gs_dense_block *self) {
     const gs_gram_plan *plan = self->block.plan;
-    const gs_product *frame = plan->request.frame;
+    const gs_product *transform = plan->request.transform;
     self->adjusted = true;
-    for (int j = 0; j < frame->shape.n; j++) {
-        self->scale[plan->lead + j] = ldexp(1, -frame->exponent[j]);
-        self->shift[plan->lead + j] = frame->shift[j];
+    for (int j = 0; j < transform->shape.n; j++) {
+        self->scale[plan->lead + j] = ldexp(1, -transform->exponent[j]);
+        self->shift[plan->lead + j] = transform->shift[j];
     }
     return gs_sum_panels(self);
 }
@@ -234,9 +228,7 @@ static gs_status sum_probed(gs_dense_block *self) {
 static gs_status look_at_sample(gs_dense_block *self) {
     const gs_gram_block *block = &self->block;
     const gs_gram_plan *plan = block->plan;
-    const bool precise = plan->request.precision == GS_DOUBLE_DOUBLE;
-    const bool hopeful = !plan->rows->weights && !plan->request.frame &&
-                         plan->lead >= (precise ? WHOLE_IN_DOUBLE_DOUBLE : WHOLE_IN_DOUBLE);
+    const bool hopeful = plan->seeks_whole;
     if (!hopeful && !can_leave_range(plan->rows)) return GS_OK;
     const int count = (int)fmin(fmin(SAMPLE_ROWS, plan->height), (double)block->count);
     const gs_rows some = gs_take_all_rows(plan->rows, block->first, count, block->count / count);
@@ -254,14 +246,16 @@ static gs_status sum_checked(gs_dense_block *self) {
     choose_shift(self);
     GS_TRY(gs_sum_panels(self));
     GS_TRY(mend_scales(self));
-    return self->block.summary->centered && !self->block.plan->request.frame ? mend_shift(self)
-                                                                             : GS_OK;
+    return self->block.summary->centered && !self->block.plan->request.transform ? mend_shift(self)
+                                                                                 : GS_OK;
 }
 
 gs_status gs_sum_dense_block(const gs_gram_block *block) {
     gs_dense_block self = gs_open_dense_block(block);
-    if (block->plan->preconditioner) return gs_sum_panels(&self); /* it scales the columns itself */
-    GS_TRY(block->plan->probe.count ? sum_probed(&self) : sum_checked(&self));
+    /* A preconditioner scales and shifts the columns itself. */
+    GS_TRY(block->plan->preconditioner ? gs_sum_panels(&self)
+           : block->plan->thin.count   ? sum_transformed(&self)
+                                       : sum_checked(&self));
     if (block->summary->centered)
         gs_summary_remove_mean(block->sharers, block->summary, self.shift);
     return GS_OK;

@@ -13,16 +13,20 @@
 #include "passes/gram_plan.h"
 #include "passes/summary.h"
 
+/* Rows that the integer kernel cannot read where they lie pass through float64, so many at once. */
+enum { GS_STAGED_ROWS = 48 };
+
 /* Some rows in float64, and what is found out while they are packed. */
 typedef struct {
     int rows;
     double *entries;
     double *roots; /* of the weights, if there are any */
-    double *spare; /* for the probe or the preconditioner */
+    double *spare; /* for a thin pass, the preconditioner or staged rows */
     gs_prefetch next;
     gs_words sums, squares; /* of the columns, and of b's */
     bool whole;             /* all the entries are whole numbers */
-    double coherent;        /* see gs_count_coherent_columns */
+    int32_t *whole_sums;
+    double coherent; /* see gs_count_coherent_columns */
     /* For a sum in double-double: */
     double *norms, *grid;
     uint32_t *residues;
@@ -41,6 +45,7 @@ typedef struct {
     gs_gram_block block;
     /* The panels hold each entry times its column's scale, less its shift. */
     double *scale, *shift, *largest;
+    int32_t *whole_shift;
     bool adjusted;   /* some scale is not 1, or some shift not 0 */
     bool whole;      /* all entries so far are whole numbers, and their float64 sums exact */
     double coherent; /* the most of any panel so far */
@@ -63,7 +68,7 @@ gs_syrk gs_gram_shape(const gs_gram_plan *plan);
 
 /* ---- gram_pack.c ---- */
 
-/* With neither the weights nor a probe's columns. */
+/* With neither the weights nor a thin pass's columns. */
 void gs_pack_unweighted(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
                         gs_gram_panel *panel);
 /* Weighted, but neither scaled nor shifted, and with no entry lost to underflow. */
@@ -87,6 +92,11 @@ double gs_count_coherent_columns(const gs_gram_plan *plan, const gs_gram_panel *
 gs_status gs_sum_panels(gs_dense_block *self);
 /* The same, from zero. */
 gs_status gs_sum_panels_again(gs_dense_block *self);
+
+/* ---- gram_whole.c ---- */
+
+/* As gs_sum_panels, or GS_DECLINED at the first entry that is not a small whole number. */
+gs_status gs_sum_small_whole(const gs_dense_block *self);
 
 /* ---- gram_precise.c ---- */
 

@@ -13,17 +13,24 @@ enum {
     USUAL_THREAD_BYTES = 1 << 20,
     MOST_THREAD_BYTES = 3 << 20,
     TILES_PER_THREAD = 6,
+    /* Looking for whole numbers pays from this width on. So does the second, where the rows are
+       integers or would be summed in double-double. */
+    WHOLE_COLUMNS = 64,
+    LEAST_WHOLE_COLUMNS = 16,
 };
 
 void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
     const gs_rows *rows = plan->rows;
     const gs_preconditioner *preconditioner = plan->preconditioner;
-    const gs_product *frame = plan->request.frame;
+    const gs_product *transform = plan->request.transform;
     const bool precise = plan->request.precision == GS_DOUBLE_DOUBLE;
-    if (frame && frame->shape.width) {
-        plan->probe = gs_prepare_operand(work, frame, false, true);
-        plan->width += plan->lead = frame->shape.width;
+    if (transform && transform->shape.width) {
+        plan->thin = gs_prepare_operand(work, transform, false, true);
+        plan->width += plan->lead = transform->shape.width;
     }
+    const bool likely = precise || (rows->a.element >= GS_BOOL && rows->a.rows > GS_WHOLE_ROWS);
+    plan->seeks_whole = !rows->weights && !transform && !preconditioner &&
+                        plan->lead >= (likely ? LEAST_WHOLE_COLUMNS : WHOLE_COLUMNS);
     plan->ld = gs_panel_stride(plan->width, sizeof(double));
     /* A narrow panel fits the first-level cache. A wide one cannot, so it is made tall enough to
        repay each visit to the Gram matrix. */
@@ -33,7 +40,7 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
                    : fitting > SINGLE_RUN           ? SINGLE_RUN
                                                     : (int)fitting;
     if (plan->height > rows->a.rows && !preconditioner) plan->height = (int)rows->a.rows;
-    const int triangles = preconditioner ? 2 + preconditioner->sliced : 1;
+    const int triangles = preconditioner ? 2 + (preconditioner->form == GS_SLICED_T) : 1;
     const double madds = triangles * (plan->width - plan->lead / 2.0) * plan->lead;
     plan->row_madds = (precise ? 3 : 1) * madds + 8 * plan->width;
     plan->lookahead =
@@ -57,16 +64,18 @@ static double *carve_rows(gs_carver *from, const gs_gram_plan *plan, int count) 
     return gs_carve(from, count * plan->ld, sizeof(double));
 }
 
-static gs_gram_panel carve_panel(gs_carver *from, const gs_gram_plan *plan) {
-    gs_gram_panel panel = {0};
+static gs_gram_panel carve_panel(gs_carver *from, const gs_gram_plan *plan, double *entries) {
+    gs_gram_panel panel = {.entries = entries};
     double **vectors[] = {&panel.sums.hi,    &panel.sums.lo, &panel.squares.hi,
                           &panel.squares.lo, &panel.norms,   &panel.grid};
     for (int v = 0; v < 6; v++) *vectors[v] = carve_rows(from, plan, 1);
-    panel.entries = carve_rows(from, plan, plan->height);
     if (plan->rows->weights) panel.roots = gs_carve(from, plan->height, sizeof(double));
-    if (plan->probe.count || plan->preconditioner)
-        panel.spare =
-            carve_rows(from, plan, 2 * (plan->probe.count ? plan->height : GS_ROW_MULTIPLE));
+    panel.spare = carve_rows(from, plan,
+                             plan->thin.count       ? 2 * plan->height
+                             : plan->preconditioner ? 4 * GS_ROW_MULTIPLE
+                             : plan->seeks_whole    ? GS_STAGED_ROWS
+                                                    : 0);
+    if (plan->seeks_whole) panel.whole_sums = gs_carve(from, plan->ld, sizeof(int32_t));
     if (plan->request.precision == GS_DOUBLE_DOUBLE)
         panel.residues =
             gs_carve(from, plan->height * gs_gram_shape(plan).residue_row, sizeof(uint32_t));
@@ -82,8 +91,11 @@ static gs_dense_block carve_block(gs_carver *from, const gs_gram_plan *plan) {
     self.steps = gs_carve(from, 2 * panels + 1, sizeof *self.steps);
     self.panels = gs_carve(from, panels, sizeof *self.panels);
     self.set_aside = gs_carve(from, set_aside, sizeof *self.panels);
+    self.whole_shift = gs_carve(from, plan->ld, sizeof(int32_t));
+    double *entries = carve_rows(from, plan, panels * plan->height);
     for (int i = 0; i < panels; i++) {
-        const gs_gram_panel panel = carve_panel(from, plan);
+        const gs_gram_panel panel =
+            carve_panel(from, plan, entries ? entries + i * plan->height * plan->ld : NULL);
         if (from->memory) self.panels[i] = panel;
     }
     self.pending = gs_carve(from, gs_round_up(plan->width, GS_PAD) * gs_summary_stride(plan->lead),
@@ -105,7 +117,8 @@ gs_dense_block gs_open_dense_block(const gs_gram_block *block) {
 static int count_slab_panels(const gs_gram_plan *plan) {
     if (plan->sharers == 1) return 1;
     gs_carver one = {0};
-    carve_panel(&one, plan);
+    carve_rows(&one, plan, plan->height);
+    carve_panel(&one, plan, NULL);
     const double bytes = (double)one.used * (plan->request.precision == GS_DOUBLE ? 1 : 1.34);
     const double each = fmax(floor(USUAL_THREAD_BYTES / bytes), fmin(1, MOST_THREAD_BYTES / bytes));
     return (int)fmax(1,

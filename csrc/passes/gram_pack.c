@@ -20,7 +20,7 @@ void gs_pack_unweighted(const gs_dense_block *self, const gs_rows *rows, bool ad
     const gs_gram_plan *plan = self->block.plan;
     const gs_matrix *side[2] = {&rows->a, &rows->b};
     panel->rows = (int)rows->a.rows;
-    for (int s = 0, at = plan->probe.count ? plan->lead : 0; s < 1 + !!rows->b.cols;
+    for (int s = 0, at = plan->thin.count ? plan->lead : 0; s < 1 + !!rows->b.cols;
          s++, at = plan->lead)
         gs_pack(plan->kernels, side[s], rows->type.parts, adjusted ? self->scale + at : NULL,
                 self->shift + at, panel->entries + at, plan->ld);
@@ -43,18 +43,18 @@ void gs_pack_to_measure(const gs_dense_block *self, const gs_rows *rows, gs_gram
     weigh(plan, panel);
 }
 
-/* The probe's columns come first, and are made from the others. */
-static void apply_probe(const gs_gram_plan *plan, const gs_gram_panel *panel) {
+/* The thin pass's columns come first, and are made from the others. */
+static void apply_transform(const gs_gram_plan *plan, const gs_gram_panel *panel) {
     gs_gemm job = {.rows = panel->rows,
                    .a = panel->spare,
                    .a_row = 2 * plan->ld,
                    .a_col = 1,
                    .c_row = plan->ld};
-    plan->kernels->slice(panel->rows, plan->probe.depth, 2, panel->entries + plan->lead, plan->ld,
+    plan->kernels->slice(panel->rows, plan->thin.depth, 2, panel->entries + plan->lead, plan->ld,
                          panel->spare, job.a_row);
-    for (int s = 0; s < plan->probe.count; s++) {
-        job.c = panel->entries + plan->probe.segments[s].first;
-        gs_apply_segment(plan->kernels, &plan->probe, s, job, true, &(gs_prefetch){0});
+    for (int s = 0; s < plan->thin.count; s++) {
+        job.c = panel->entries + plan->thin.segments[s].first;
+        gs_apply_segment(plan->kernels, &plan->thin, s, job, true, &(gs_prefetch){0});
     }
 }
 
@@ -83,12 +83,12 @@ void gs_pack_to_sum(const gs_dense_block *self, int64_t first, gs_gram_panel *pa
         panel->next = gs_look_ahead(&plan->lookahead, self->block.first + first + rows.a.rows);
     if (plan->preconditioner) {
         precondition(self, &rows, first, panel);
-        return;
+    } else {
+        gs_pack_unweighted(self, &rows, self->adjusted, panel);
     }
-    gs_pack_unweighted(self, &rows, self->adjusted, panel);
     if (panel->roots) {
         gs_root_weights(&rows, panel->roots);
         weigh(plan, panel);
     }
-    if (plan->probe.count) apply_probe(plan, panel);
+    if (plan->thin.count) apply_transform(plan, panel);
 }

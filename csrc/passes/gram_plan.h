@@ -17,13 +17,14 @@ typedef struct {
     int lead, width, height;
     double row_madds; /* what a row costs, as float64 multiply-adds */
     bool sparse;
-    int sharers; /* the threads on one block */
+    bool seeks_whole; /* it looks for whole numbers, whose sums are exact */
+    int sharers;      /* the threads on one block */
     size_t scratch_bytes;
     /* For panels: */
     ptrdiff_t ld;
     gs_lookahead lookahead;
-    gs_operand probe; /* the request's frame, if that makes columns */
-    int slab_panels;  /* how many are packed before they are summed */
+    gs_operand thin; /* the request's transform, if that makes columns */
+    int slab_panels; /* how many are packed before they are summed */
     int tile_count;
     gs_tile *tiles;
 } gs_gram_plan;

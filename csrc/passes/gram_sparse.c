@@ -24,7 +24,7 @@ bool gs_plan_sparse_gram(gs_gram_plan *plan) {
     const bool dense = !rows->a.starts, precise = request->precision == GS_DOUBLE_DOUBLE;
     /* Panels round what they shift or weight, and sparse kernels do not. The product must agree. */
     const bool bound = precise && request->for_product && (rows->centered || rows->weights);
-    if ((request->frame && request->frame->shape.width) || plan->preconditioner ||
+    if ((request->transform && request->transform->shape.width) || plan->preconditioner ||
         (dense && (bound || plan->lead < LEAST_DENSE_COLUMNS)))
         return false;
     const double stored = dense ? gs_sample_row_length(&rows->a)

@@ -19,8 +19,8 @@ typedef struct {
 
 /* The squares of b's columns are summed from here on, in whole vectors. */
 static int first_square(const gs_gram_plan *plan) {
-    return plan->width > plan->lead && !plan->probe.count ? plan->lead / GS_PAD * GS_PAD
-                                                          : plan->width;
+    return plan->width > plan->lead && !plan->thin.count ? plan->lead / GS_PAD * GS_PAD
+                                                         : plan->width;
 }
 
 static void sum_columns(const gs_gram_plan *plan, const gs_gram_panel *panel, int from,
@@ -149,7 +149,7 @@ static gs_status sum_slab(summation *self, int panels, bool last) {
         for (int tile = 0; tile < plan->tile_count; tile++) sum_tile(self, tile, NULL);
         return GS_OK;
     }
-    const bool multiplies = plan->preconditioner || plan->probe.count;
+    const bool multiplies = plan->preconditioner || plan->thin.count;
     gs_for(sharers, panels, 1,
            rows * (multiplies ? plan->row_madds : 2 * GS_MOVE_MADDS * plan->width), pack_panels,
            self);
@@ -164,9 +164,22 @@ static bool squares_are_exact(const gs_summary *summary) {
     return exact;
 }
 
+static void start_again(const gs_dense_block *self) {
+    gs_summary *summary = self->block.summary;
+    memset(self->pending_sums, 0, (size_t)self->block.plan->ld * sizeof(double));
+    gs_zero(self->block.sharers, summary->hi, 2 * (size_t)summary->size * sizeof(double));
+    gs_zero(self->block.sharers, self->pending, (size_t)summary->squares * sizeof(double));
+}
+
 gs_status gs_sum_panels(gs_dense_block *dense) {
     const gs_gram_block *block = &dense->block;
     const gs_gram_plan *plan = block->plan;
+    if (dense->whole) {
+        block->summary->noise = DOUBLE_DOUBLE_NOISE;
+        const gs_status status = gs_sum_small_whole(dense);
+        if (status != GS_DECLINED) return status;
+        start_again(dense);
+    }
     const bool wanted = plan->request.precision == GS_DOUBLE_DOUBLE;
     summation self = {dense, plan, block->summary, .precise = wanted && !dense->whole};
     dense->coherent = 0;
@@ -187,9 +200,6 @@ gs_status gs_sum_panels(gs_dense_block *dense) {
 }
 
 gs_status gs_sum_panels_again(gs_dense_block *self) {
-    gs_summary *summary = self->block.summary;
-    memset(self->pending_sums, 0, (size_t)self->block.plan->ld * sizeof(double));
-    gs_zero(self->block.sharers, summary->hi, 2 * (size_t)summary->size * sizeof(double));
-    gs_zero(self->block.sharers, self->pending, (size_t)summary->squares * sizeof(double));
+    start_again(self);
     return gs_sum_panels(self);
 }

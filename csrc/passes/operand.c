@@ -8,6 +8,8 @@
 
 /* A W that is no deeper stays in the cache, and its segments are then as wide as they can be. */
 enum { SHALLOW = 192 };
+/* Fewer steps of a triangle are not worth skipping. */
+enum { LEAST_STAIRS = 32 };
 
 static int count_terms(gs_arithmetic arithmetic) {
     return gs_count_slices(arithmetic) * (gs_count_slices(arithmetic) + 1) / 2;
@@ -88,11 +90,17 @@ static void fill_segment(gs_context *context, filling self) {
     gs_for(context, segment->depth, 1, 2 * madds, slice_rows, &self);
 }
 
-static int find_depth(const gs_product *product, const gs_segment *segment, int depth) {
-    for (; depth > 1; depth--)
+/* Finds the zeros below a staircase, as a triangular W has them. */
+static void find_depths(const gs_product *product, gs_segment *segment, int depth) {
+    segment->depth = segment->first_depth = 1;
+    for (int rows = depth; rows > segment->first_depth; rows--)
         for (int j = 0; j < segment->cols; j++)
-            if (gs_product_at(product, depth - 1, segment->first + j).hi != 0) return depth;
-    return depth;
+            if (gs_product_at(product, rows - 1, segment->first + j).hi != 0) {
+                if (rows > segment->depth) segment->depth = rows;
+                if (rows - j > segment->first_depth) segment->first_depth = rows - j;
+                break;
+            }
+    if (segment->depth - segment->first_depth < LEAST_STAIRS) segment->first_depth = 0;
 }
 
 gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, bool folded,
@@ -114,7 +122,7 @@ gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, boo
              strip < strips && strip - first < most && product->arithmetic[strip] == arithmetic;)
             strip++;
         segment->cols = (strip < strips ? strip * GS_STRIP : shape.width) - segment->first;
-        segment->depth = find_depth(product, segment, operand.depth);
+        find_depths(product, segment, operand.depth);
         const int size = gs_element_size(segment->element);
         segment->ld = gs_panel_stride(segment->cols, size);
         segment->w = gs_take(work, (size_t)(count_terms(arithmetic) * segment->depth * segment->ld),
@@ -133,6 +141,7 @@ void gs_apply_segment(const gs_kernels *kernels, const gs_operand *operand, int 
     const int slices = gs_count_slices(segment->arithmetic);
     job.cols = segment->cols;
     job.depth = segment->depth;
+    job.first_depth = segment->first_depth;
     job.w = segment->w;
     job.w_row = segment->ld;
     if (slices == 1) {
@@ -142,7 +151,7 @@ void gs_apply_segment(const gs_kernels *kernels, const gs_operand *operand, int 
     const double *left = job.a;
     float *narrow = job.narrow;
     /* Stage s has a term for each of the first s + 1 slices, and is one product if they adjoin. */
-    const bool joined = leftover && segment->depth == operand->depth;
+    const bool joined = leftover && segment->depth == operand->depth && !segment->first_depth;
     for (int stage = 0; stage < slices; stage++)
         for (int slice = 0, last = leftover && !joined ? stage : 0; slice <= last; slice++) {
             job.a = left + slice * operand->depth;

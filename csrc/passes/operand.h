@@ -10,7 +10,8 @@ typedef struct {
     gs_arithmetic arithmetic;
     gs_element element;
     int first, cols;
-    int depth; /* the later rows are zero */
+    int depth;       /* the later rows are zero */
+    int first_depth; /* as in gs_gemm */
     ptrdiff_t ld;
     void *w; /* one matrix for each term in kernels/slices.h */
 } gs_segment;

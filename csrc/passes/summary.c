@@ -40,6 +40,13 @@ gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary) {
 
 void gs_summary_free(gs_summary *summary) { gs_free(summary); }
 
+void gs_summary_forget_gram(const gs_summary *summary) {
+    const size_t bytes = (size_t)summary->squares * sizeof(double);
+    if (bytes < 2 << 20) return; /* the next call would pay more to have them back */
+    gs_advise_unused(summary->hi, bytes);
+    gs_advise_unused(summary->lo, bytes);
+}
+
 gs_precision gs_summary_precision(const gs_summary *summary) {
     return summary->noise > DOUBLE_DOUBLE_NOISE ? GS_DOUBLE : GS_DOUBLE_DOUBLE;
 }

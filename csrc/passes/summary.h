@@ -46,6 +46,8 @@ void gs_summary_add_outer(gs_context *context, gs_summary *summary, dd weight, g
                           gs_words v);
 /* For a summary that holds the Gram matrix of shifted rows, and their sums in its means. */
 void gs_summary_remove_mean(gs_context *context, gs_summary *summary, const double *shift);
+/* Lets the system take back the pages of a large Gram matrix that will not be read again. */
+void gs_summary_forget_gram(const gs_summary *summary);
 /* Rescales column j. */
 void gs_summary_set_exponent(gs_summary *summary, int j, int exponent);
 

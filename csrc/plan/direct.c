@@ -6,105 +6,97 @@
  * triplets, the eigensolver with refinement, and one-sided Jacobi. */
 #include "factor/deflation.h"
 #include "factor/leading.h"
-#include "factor/probe.h"
+#include "factor/thin_pass.h"
+#include "passes/summary.h"
 #include "plan/plan.h"
-
-static gs_status find_whole_spectrum(gs_plan *plan) {
-    gs_root *root = &plan->root;
-    gs_spectrum_wish wish = {.with_w = plan->job.tall};
-    const gs_status status = gs_find_spectrum(&plan->work, root, wish, &plan->spectrum);
-    if (status != GS_NO_CONVERGENCE) return status;
-    /* The root has been used up, and only a thin pass's answer cannot be found again. */
-    if (root->probed && gs_summary_precision(root->h.summary) == GS_DOUBLE)
-        return GS_NEEDS_PRECISION;
-    GS_TRY(gs_find_root(&plan->work, (gs_wish){GS_FOR_SOLUTION, GS_BY_SCALE, .final = true}, root));
-    wish.by_jacobi = true;
-    return gs_find_spectrum(&plan->work, root, wish, &plan->spectrum);
-}
 
 static gs_status finish(gs_plan *plan) {
     gs_workspace *work = &plan->work;
-    if (plan->job.goal == GS_QR) return gs_finish_qr(work, &plan->order, &plan->root);
-    if (plan->job.goal == GS_LSTSQ) return gs_finish_lstsq(work, &plan->order, &plan->root);
-    if (!plan->leads) GS_TRY(find_whole_spectrum(plan));
-    return gs_finish_svd(work, &plan->order, &plan->root, &plan->spectrum,
-                         plan->leads ? &plan->errors : NULL);
+    const gs_job *job = &plan->job;
+    if (job->goal == GS_LSTSQ) return gs_finish_lstsq(work, &plan->outputs, &plan->root);
+    if (!job->rest && !job->final) gs_summary_forget_gram(plan->root.h.summary);
+    if (job->goal == GS_QR) return gs_finish_qr(work, &plan->outputs, &plan->root);
+    const gs_spectrum_options options = {.with_w = job->tall,
+                                         .values_only = !plan->outputs.results->vh.data};
+    if (!plan->has_leading) GS_TRY(gs_find_spectrum(work, &plan->root, options, &plan->spectrum));
+    return gs_finish_svd(work, &plan->outputs, &plan->root, &plan->spectrum,
+                         plan->has_leading ? &plan->errors : NULL);
 }
 
-static gs_status on_probe(gs_plan *plan, const gs_summary *answer) {
-    GS_TRY(gs_settle_probe(&plan->work, &plan->probe, answer,
-                           plan->leads ? GS_FOR_RANK : GS_FOR_FACTORS, &plan->root));
+static gs_status on_thin_pass(gs_plan *plan, const gs_summary *answer) {
+    GS_TRY(gs_finish_thin_pass(&plan->work, &plan->thin_w, answer,
+                               plan->has_leading ? GS_FOR_RANK : GS_FOR_FACTORS, &plan->root));
     GS_TRY(finish(plan));
     gs_hand_out_product(plan, plan->product);
     return GS_OK;
 }
 
 /* A double-double summary settles its nearly dependent columns with no pass. */
-static gs_status find_root(gs_plan *plan, gs_wish wish) {
+static gs_status find_root(gs_plan *plan, gs_root_options options) {
     gs_root *root = &plan->root;
     const bool precise = gs_summary_precision(root->h.summary) == GS_DOUBLE_DOUBLE;
-    wish.may_probe =
-        root->h.live >= LEAST_PROBED_COLUMNS &&
-        (precise || !(plan->job.unframed || plan->job.deflate || plan->job.goal == GS_LSTSQ));
-    gs_status status = gs_find_root(&plan->work, wish, root);
-    if (!precise || (!status && !root->doubtful)) return status;
-    if (!status) status = gs_probe_summary(&plan->work, wish.purpose, root);
-    wish.may_probe = false;
-    return status == GS_NEEDS_PRECISION ? gs_find_root(&plan->work, wish, root) : status;
+    options.allow_thin_pass =
+        root->h.live >= THIN_PASS_COLUMNS &&
+        (precise || !(plan->job.no_thin_pass || plan->job.deflate || plan->job.goal == GS_LSTSQ));
+    gs_status status = gs_find_root(&plan->work, options, root);
+    if (!precise || (!status && !root->near_dependent)) return status;
+    if (!status) status = gs_thin_pass_on_summary(&plan->work, options.purpose, root);
+    options.allow_thin_pass = false;
+    return status == GS_NEEDS_PRECISION ? gs_find_root(&plan->work, options, root) : status;
 }
 
 /* The leading triplets come first, so that no thin pass is wasted on a summary that will not do. */
-static gs_status try_leading(gs_plan *plan, gs_wish wish) {
+static gs_status try_leading(gs_plan *plan, gs_root_options options) {
     gs_workspace *work = &plan->work;
     const gs_hermitian *h = &plan->root.h;
-    gs_job job = plan->job;
-    job.final = wish.final;
+    const gs_job job = plan->job;
     const int k = job.fraction > 0 ? 1 : job.k;
     if (job.goal != GS_SVD || !gs_subspace_size(k, h->most_rank)) return GS_DECLINED;
-    wish.purpose = GS_FOR_RANK;
-    GS_TRY(find_root(plan, wish));
+    options.purpose = GS_FOR_RANK;
+    GS_TRY(find_root(plan, options));
     if (!gs_subspace_size(k, plan->root.x.rows) || 2 * plan->root.x.rows < h->live)
         return GS_DECLINED;
-    if (!plan->root.doubtful) gs_free_factors(work, &plan->root);
-    GS_TRY(gs_read_summary(work, h->summary, &job, plan->request.frame, &plan->unpivoted));
+    if (!plan->root.near_dependent) gs_free_factors(work, &plan->root);
+    GS_TRY(gs_read_summary(work, h->summary, &job, plan->request.transform, &plan->unpivoted));
     const gs_status status = gs_find_leading(
         work, &plan->unpivoted, &job, plan->root.condition.norm, &plan->spectrum, &plan->errors);
     return status == GS_NO_CONVERGENCE ? GS_DECLINED : status;
 }
 
 /* Whether U could be spoilt because the pass shifted each block by a mean of its own. */
-static bool lacks_frame(const gs_plan *plan) {
+static bool lacks_common_shift(const gs_plan *plan) {
     const gs_root *root = &plan->root;
-    if (!plan->job.center || !plan->job.tall || plan->request.frame) return false;
+    if (!plan->job.center || !plan->job.tall || plan->request.transform) return false;
     /* A float64 pass that turned out exact rounded nothing. */
     const bool unrounded = !plan->request.predict && plan->request.precision == GS_DOUBLE &&
                            gs_summary_precision(root->h.summary) == GS_DOUBLE_DOUBLE;
-    return !unrounded &&
-           gs_needs_frame(root->h.summary->type, root->h.n,
-                          plan->leads ? plan->errors.growth : root->condition.inverse);
+    return !unrounded && gs_needs_common_shift(root->h.summary->type, root->h.n,
+                                               plan->has_leading ? plan->errors.growth
+                                                                 : root->condition.inverse_norm);
 }
 
-gs_status gs_factor_summary(gs_plan *plan, const gs_summary *summary, bool final) {
+static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
     gs_workspace *work = &plan->work;
     const gs_job *job = &plan->job;
     gs_root *root = &plan->root;
     *root = (gs_root){0};
-    GS_TRY(gs_read_summary(work, summary, job, plan->request.frame, &root->h));
+    GS_TRY(gs_read_summary(work, summary, job, plan->request.transform, &root->h));
     if (job->method != GS_AUTO && summary->rows && summary->lead)
-        return gs_finish_named(work, &plan->order, root);
+        return gs_finish_named(work, &plan->outputs, root);
 
-    const gs_wish wish = {job->goal == GS_LSTSQ ? GS_FOR_SOLUTION : GS_FOR_FACTORS,
-                          job->goal == GS_QR ? GS_IN_ORDER : GS_BY_SCALE, .final = final};
-    const gs_status status = try_leading(plan, wish);
+    const gs_root_options options = {job->goal == GS_LSTSQ ? GS_FOR_SOLUTION : GS_FOR_FACTORS,
+                                     job->goal == GS_QR ? GS_IN_ORDER : GS_BY_SCALE,
+                                     .final = job->final};
+    const gs_status status = try_leading(plan, options);
     if (status != GS_DECLINED) GS_TRY(status);
-    plan->leads = status == GS_OK;
+    plan->has_leading = status == GS_OK;
     /* A root that was found for the rank alone will do if it took double-double. */
-    if (!plan->leads && !(root->care == GS_FULL && root->x.hi && !root->probed))
-        GS_TRY(find_root(plan, wish));
-    if (lacks_frame(plan)) return GS_NEEDS_PRECISION;
-    if (!root->doubtful) return finish(plan);
-    GS_TRY(gs_make_probe(work, root, &plan->probe, &plan->frame));
-    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .frame = plan->frame}, on_probe);
+    if (!plan->has_leading && !(root->precision == GS_FULL && root->x.hi && !root->had_thin_pass))
+        GS_TRY(find_root(plan, options));
+    if (lacks_common_shift(plan)) return GS_NEEDS_PRECISION;
+    if (!root->near_dependent) return finish(plan);
+    GS_TRY(gs_prepare_thin_pass(work, root, &plan->thin_w, &plan->transform));
+    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .transform = plan->transform}, on_thin_pass);
     return GS_OK;
 }
 
@@ -117,8 +109,8 @@ static gs_status on_summary(gs_plan *plan, const gs_summary *summary) {
         GS_TRY(gs_deflate_summary(&plan->work, plan->job.deflate, summary, &plan->derived));
         summary = plan->derived;
     }
-    GS_TRY(gs_factor_summary(plan, summary, plan->job.final));
-    if (!plan->root.doubtful) gs_hand_out_product(plan, plan->product);
+    GS_TRY(factor_summary(plan, summary));
+    if (!plan->root.near_dependent) gs_hand_out_product(plan, plan->product);
     return GS_OK;
 }
 

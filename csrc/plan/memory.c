@@ -76,7 +76,7 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
         return GS_BAD_ARGUMENT;
     gs_job own = *job;
     own.weighted = rows->weights;
-    own.unframed |= a->starts != NULL;
+    own.no_thin_pass |= a->starts != NULL;
     double mark = gs_now();
     if (gs_tiny_svd(context->kernels, &own, a, tall, results))
         return gs_timed(GS_OK, &mark, &results->info.factor_seconds);

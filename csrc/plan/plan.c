@@ -28,8 +28,8 @@ static bool can_be_more_precise(const gs_plan *plan) {
 
 static gs_status ask_in_double_double(gs_plan *plan) {
     if (plan->job.center && plan->job.tall)
-        GS_TRY(gs_make_frame(&plan->work, &plan->root.h, NULL, &plan->frame));
-    gs_ask_directly(plan, (gs_request){GS_DOUBLE_DOUBLE, .frame = plan->frame});
+        GS_TRY(gs_make_transform(&plan->work, &plan->root.h, NULL, &plan->transform));
+    gs_ask_directly(plan, (gs_request){GS_DOUBLE_DOUBLE, .transform = plan->transform});
     return GS_OK;
 }
 
@@ -52,8 +52,8 @@ static const route ROUTES[] = {
 };
 
 static gs_status take_next_route(gs_plan *plan) {
-    gs_product_free(plan->frame);
-    plan->frame = NULL;
+    gs_product_free(plan->transform);
+    plan->transform = NULL;
     while (++plan->route < (int)(sizeof ROUTES / sizeof *ROUTES)) {
         if (!ROUTES[plan->route].applies(plan)) continue;
         const gs_status status = ROUTES[plan->route].start(plan);
@@ -90,7 +90,7 @@ void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const 
 void gs_end_plan(gs_plan *plan) {
     gs_release(&plan->work);
     gs_summary_free(plan->derived);
-    gs_product_free(plan->frame);
+    gs_product_free(plan->transform);
     gs_product_free(plan->product);
 }
 
@@ -115,7 +115,7 @@ gs_status gs_plan_advance(gs_context *context, gs_plan *plan, const gs_summary *
     if (!plan->stage) return GS_BAD_ARGUMENT;
     double mark = gs_now();
     plan->work.context = context;
-    plan->order = (gs_order){&plan->job, head, results, &plan->product};
+    plan->outputs = (gs_outputs){&plan->job, head, results, &plan->product};
     gs_status status = plan->stage(plan, summary);
     if (status == GS_NEEDS_PRECISION) status = take_next_route(plan);
     if (status) plan->stage = NULL;

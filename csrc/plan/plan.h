@@ -7,8 +7,8 @@
 #ifndef GS_PLAN_H
 #define GS_PLAN_H
 
-#include "factor/basis.h"
 #include "factor/goals.h"
+#include "factor/preconditioner.h"
 
 /* What a plan may ask only of a matrix in memory. */
 typedef struct {
@@ -33,14 +33,14 @@ struct gs_plan {
     gs_memory_step memory;
     gs_request first, request;
     int passes;
-    gs_order order;
+    gs_outputs outputs;
     const gs_summary *summary;
     gs_summary *derived; /* a summary that the plan has made itself */
-    gs_product *frame, *product;
+    gs_product *transform, *product;
     gs_root root;
-    gs_small probe;
-    /* The leading triplets, while the rank is still in doubt. */
-    bool leads;
+    gs_small thin_w; /* what makes the columns of a thin pass */
+    /* The leading triplets, which may have to wait for a thin pass to give the rank. */
+    bool has_leading;
     gs_hermitian unpivoted;
     gs_spectrum spectrum;
     gs_leading_errors errors;
@@ -68,8 +68,6 @@ gs_status gs_precondition_from_summary(gs_plan *plan);
 
 /* Asks for a summary of A itself, and goes on from there to the end. */
 void gs_ask_directly(gs_plan *plan, gs_request request);
-/* From a summary of A to the results and plan->product, unless it ends in another request. */
-gs_status gs_factor_summary(gs_plan *plan, const gs_summary *summary, bool final);
 
 /* ---- steps.c ---- */
 

@@ -10,12 +10,14 @@ enum { ROWS_PER_COLUMN = 16, SOME_COLUMNS = 48 };
 /* A sample of more columns would keep Ctrl-C waiting. */
 enum { MAX_SAMPLED_COLUMNS = 1024 };
 
-static gs_status judge(gs_workspace *work, const gs_summary *summary, int leading, bool may_probe) {
+static gs_status judge(gs_workspace *work, const gs_summary *summary, int leading,
+                       bool allow_thin_pass) {
     gs_root root = {0};
     GS_TRY(gs_read_summary(work, summary, NULL, NULL, &root.h));
     GS_TRY(gs_find_root(work,
-                        (gs_wish){leading ? GS_FOR_RANK : GS_FOR_VERDICT,
-                                  may_probe ? GS_BY_ANGLE : GS_IN_ORDER, .may_probe = may_probe},
+                        (gs_root_options){leading ? GS_FOR_RANK : GS_FOR_VERDICT,
+                                          allow_thin_pass ? GS_BY_ANGLE : GS_IN_ORDER,
+                                          .allow_thin_pass = allow_thin_pass},
                         &root));
     if (leading <= 0) return GS_OK;
     gs_restore_order(&root.h);
@@ -24,7 +26,7 @@ static gs_status judge(gs_workspace *work, const gs_summary *summary, int leadin
 }
 
 static gs_precision try_sample(gs_context *context, const gs_rows *rows, int64_t count,
-                               double slack, int leading, bool may_probe) {
+                               double slack, int leading, bool allow_thin_pass) {
     /* The sample is short work, and a failure here could not carry an interruption to the host. */
     gs_context quiet = {
         .kernels = context->kernels, .threads = context->threads, .madds = context->madds};
@@ -35,7 +37,7 @@ static gs_precision try_sample(gs_context *context, const gs_rows *rows, int64_t
     gs_status status = gs_gram(&quiet, &sample, &(gs_request){.precision = GS_DOUBLE}, &summary);
     if (!status && gs_summary_precision(summary) == GS_DOUBLE) {
         summary->noise /= slack;
-        status = gs_finish(&work, judge(&work, summary, leading, may_probe));
+        status = gs_finish(&work, judge(&work, summary, leading, allow_thin_pass));
     }
     gs_summary_free(summary);
     return status ? GS_DOUBLE_DOUBLE : GS_DOUBLE;
@@ -48,21 +50,24 @@ gs_precision gs_predict(gs_context *context, const gs_rows *rows, const gs_reque
     const int64_t m = rows->a.rows, n = rows->a.cols, count = ROWS_PER_COLUMN * (n < 16 ? 16 : n);
     const int leading =
         request->leading < 0 || gs_subspace_size(request->leading, (int)n) ? request->leading : 0;
-    const bool may_probe =
-        !costly && !rows->a.starts && !rows->b.cols && n >= LEAST_PREDICTED_PROBE;
-    const double slack = gs_sample_strain_limit(costly);
+    const bool allow_thin_pass =
+        !costly && !rows->a.starts && !rows->b.cols && n >= PREDICTED_THIN_PASS_COLUMNS;
+    const double slack = gs_sample_slack(costly);
     /* Unless the sample is a small part of the rows, it costs more than it can save. */
     if (m >= (costly ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)
-        return try_sample(context, rows, count, slack, leading, may_probe);
+        return try_sample(context, rows, count, slack, leading, allow_thin_pass);
     if (costly) return GS_DOUBLE_DOUBLE;
-    if (rows->a.starts || n < 3 * SOME_COLUMNS || m < ROWS_PER_COLUMN * SOME_COLUMNS)
+    const bool all = !leading && !rows->type.single; /* a mild condition is then enough to fail */
+    const int64_t columns = all && n / 4 > SOME_COLUMNS ? n / 4 : SOME_COLUMNS;
+    if (rows->a.starts || n < 3 * SOME_COLUMNS || m < ROWS_PER_COLUMN * columns ||
+        columns > MAX_SAMPLED_COLUMNS)
         return GS_DOUBLE;
     gs_rows some = *rows;
-    some.a.data += (n - SOME_COLUMNS) / 2 * some.a.col_stride;
-    some.a.cols = SOME_COLUMNS;
+    some.a.data += (n - columns) / 2 * some.a.col_stride;
+    some.a.cols = columns;
     const double wider =
-        gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, SOME_COLUMNS);
-    return try_sample(context, &some, ROWS_PER_COLUMN * SOME_COLUMNS, slack * wider, -!!leading,
+        gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, (int)columns);
+    return try_sample(context, &some, ROWS_PER_COLUMN * columns, slack * wider, -!!leading,
                       !rows->b.cols);
 }
 

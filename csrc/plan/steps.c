@@ -22,7 +22,7 @@ static void end_with(gs_plan *plan, gs_product *product, bool from_u) {
 
 static gs_status on_singular_u(gs_plan *plan, const gs_summary *of_u) {
     gs_product *product = NULL;
-    const gs_status status = gs_reorthogonalize(&plan->work, of_u, plan->order.head, &product);
+    const gs_status status = gs_reorthogonalize(&plan->work, of_u, plan->outputs.head, &product);
     end_with(plan, product, true);
     return status;
 }

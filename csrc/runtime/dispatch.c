@@ -12,6 +12,15 @@ static int native_count;
 static const gs_blas *blas;
 static gs_kernels blas_set;
 
+#if defined(__x86_64__) || defined(GS_EMULATE_AVX512)
+static const gs_kernels *avx512_with_vnni(void) {
+    static gs_kernels set;
+    set = gs_avx512;
+    set.gram_whole = set.gram_whole_vnni;
+    return &set;
+}
+#endif
+
 #if defined(__x86_64__) && !defined(GS_EMULATE_AVX512)
 #include <cpuid.h>
 
@@ -25,15 +34,16 @@ static void detect_x86(void) {
         !has_all(basic, bit_OSXSAVE | bit_AVX | bit_FMA) || !has_all(extended, bit_AVX2))
         return;
     __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
-    if (has_all(saved, SAVES_ZMM) && has_all(extended, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ))
-        available[native_count++] = &gs_avx512;
+    if (has_all(saved, SAVES_ZMM) &&
+        has_all(extended, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ | bit_AVX512BW))
+        available[native_count++] = has_all(c, bit_AVX512VNNI) ? avx512_with_vnni() : &gs_avx512;
     if (has_all(saved, SAVES_YMM)) available[native_count++] = &gs_avx2;
 }
 #endif
 
 __attribute__((constructor)) static void detect(void) {
 #if defined(GS_EMULATE_AVX512)
-    available[native_count++] = &gs_avx512;
+    available[native_count++] = getenv("GRAMSVD_EMULATE_VNNI") ? avx512_with_vnni() : &gs_avx512;
 #elif defined(__x86_64__)
     detect_x86();
 #elif defined(__aarch64__)

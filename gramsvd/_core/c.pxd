@@ -87,7 +87,7 @@ cdef extern from "gramsvd.h" nogil:
         int leading
         flag for_product
         int columns
-        const gs_product *frame
+        const gs_product *transform
 
     ctypedef gs_status gs_solver(void *, int, double *, double *, double *, double *) noexcept
 
@@ -104,7 +104,7 @@ cdef extern from "gramsvd.h" nogil:
         void *host
         double rcond, ridge
         int targets
-        flag final, unframed
+        flag final, no_thin_pass
 
     ctypedef struct gs_info:
         int rank

@@ -21,7 +21,7 @@ cdef class Product:
 
 cdef class Request:
     cdef c.gs_request request
-    cdef Product frame
+    cdef Product transform
 
 
 cdef Product adopt_product(c.gs_product *pointer)

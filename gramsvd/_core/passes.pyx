@@ -253,23 +253,23 @@ cdef class Request:
     """What a Gram pass must compute."""
 
     def __init__(self, bint precise, bint predict=False, int leading=0, bint for_product=False,
-                 int columns=0, Product frame=None):
-        self.frame = frame
+                 int columns=0, Product transform=None):
+        self.transform = transform
         self.request = c.gs_request(c.GS_DOUBLE_DOUBLE if precise else c.GS_DOUBLE, predict,
                                     leading, for_product, columns, NULL)
-        if frame is not None:
-            self.request.frame = frame.pointer
+        if transform is not None:
+            self.request.transform = transform.pointer
 
     def __reduce__(self):
         cdef c.gs_request *own = &self.request
         return Request, (own.precision == c.GS_DOUBLE_DOUBLE, own.predict, own.leading,
-                         own.for_product, own.columns, self.frame)
+                         own.for_product, own.columns, self.transform)
 
 
 cdef Request copy_request(const c.gs_request *request):
-    frame = adopt_product(c.gs_product_copy(request.frame)) if request.frame else None
+    transform = adopt_product(c.gs_product_copy(request.transform)) if request.transform else None
     return Request(request.precision == c.GS_DOUBLE_DOUBLE, request.predict, request.leading,
-                   request.for_product, request.columns, frame)
+                   request.for_product, request.columns, transform)
 
 
 cdef object filled(values, length, dtype):

@@ -166,7 +166,7 @@ cdef class Plan(Call):
     def __init__(self, job, cnp.dtype dtype not None, threads, *, bint final=False,
                  bint sparse=False, deflate=None):
         self.prepare(job, dtype, threads, deflate)
-        self.wanted.final, self.wanted.unframed = final, sparse
+        self.wanted.final, self.wanted.no_thin_pass = final, sparse
         self.plan = c.gs_plan_new(&self.wanted)
         if not self.plan:
             check(c.GS_NO_MEMORY)

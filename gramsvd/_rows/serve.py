@@ -10,6 +10,7 @@ from gramsvd._core.passes import Product, Summary, projection
 from gramsvd._core.plan import Plan, Step
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem
+from gramsvd._rows.sparse import compressed, core_view
 from gramsvd._types import Array
 
 
@@ -50,7 +51,10 @@ class Planner:
             if job is not self._problem.job:
                 self._plan = self._plan_for(job)
                 return self._plan.step
-        step = self._plan.advance(summary, part.head, part.head_weights)
+        head = part.head
+        if head is not None and self._problem.a.sparse:  # dense rows would be rounded otherwise
+            head = core_view(compressed(head))
+        step = self._plan.advance(summary, head, part.head_weights)
         if step.product is not None and not self._multiplied:
             self._multiplied = True
             if sum(part.stored) > summary.rows:

@@ -23,6 +23,12 @@ def densified(block: Any) -> Array:
     return block if isinstance(block, np.ndarray) else block.toarray()
 
 
+def compressed(rows: Array) -> Any:
+    import scipy.sparse  # slow to load, and loaded already by whoever has sparse rows
+
+    return scipy.sparse.csr_array(rows)
+
+
 def first_bad(block: Any) -> tuple[int, int, Any] | None:
     """The row, column and value of the first entry that is not finite."""
     finite = np.isfinite(block.data[: block.nnz])

@@ -64,7 +64,7 @@ class Trial:
     def neighbour(self, rng):
         levels, m = list(self.levels), self.m
         if (which := rng.integers(4)) < 3:
-            levels[which] *= 1 + rng.choice([1e-12, 1e-3, 0.3]) * rng.standard_normal()
+            levels[which] *= float(1 + rng.choice([1e-12, 1e-3, 0.3]) * rng.standard_normal())
         else:
             m = max(int(m * rng.uniform(0.7, 1.3)), self.n + 1)
         return replace(self, m=m, levels=tuple(levels))

@@ -118,7 +118,10 @@ def _judge_svd(problem, result):
         columns, rows = _residuals(problem, u, s.astype(float)[:, None] * vh)
         return shares | {"columns": columns / limits.columns, "rows": rows / limits.rows}
     a, u = problem.roots * problem.adjusted, problem.roots * u
-    misses = a @ vh.conj().T - u * s, a.conj().T @ u - vh.conj().T.astype(a.dtype) * s
+    # In one long sum, equal rows would round alike here too.
+    long = np.result_type(a, np.longdouble)
+    back = sum((a[i : i + 32].conj().T @ u[i : i + 32]).astype(long) for i in range(0, len(a), 32))
+    misses = a @ vh.conj().T - u * s, back - vh.conj().T.astype(a.dtype) * s
     worst = max(np.linalg.norm(miss, axis=0).max() for miss in misses)
     return shares | {"triplets": worst / (float(s[0]) or 1) / problem.u / limits.columns}
 

@@ -5,6 +5,8 @@
 typedef double __m512d __attribute__((vector_size(64)));
 typedef float __m512 __attribute__((vector_size(64)));
 typedef float __m256 __attribute__((vector_size(32)));
+typedef int __m512i __attribute__((vector_size(64)));
+typedef int __m256i __attribute__((vector_size(32)));
 typedef unsigned char __mmask8;
 typedef unsigned short __mmask16;
 
@@ -35,11 +37,18 @@ LANES(__m512d, _mm512_unpacklo_pd, (__m512d a, __m512d b), i % 2 ? b[i - 1] : a[
 LANES(__m512d, _mm512_unpackhi_pd, (__m512d a, __m512d b), i % 2 ? b[i] : a[i + 1])
 LANES(__m512d, _mm512_shuffle_f64x2, (__m512d a, __m512d b, unsigned picks),
       (i < 4 ? a : b)[2 * (picks >> i / 2 * 2 & 3) + i % 2])
+LANES(__m512i, _mm512_set1_epi32, (int x), x)
+LANES(__m512i, _mm512_madd_epi16, (__m512i a, __m512i b),
+      (int)((unsigned)((short)a[i] * (short)b[i]) + (unsigned)((a[i] >> 16) * (b[i] >> 16))))
+LANES(__m256i, _mm512_extracti64x4_epi64, (__m512i x, unsigned half), x[8 * half + i])
+LANES(__m512d, _mm512_cvtepi32_pd, (__m256i x), x[i])
 STORE(_mm512_mask_storeu_pd, double, __mmask8, __m512d)
 STORE(_mm512_mask_storeu_ps, float, __mmask16, __m512)
 STORE(_mm256_mask_storeu_ps, float, __mmask8, __m256)
 /* clang-format on */
 
+#define WITH_VNNI
+#define _mm512_dpwssd_epi32(sum, a, b) ((sum) + _mm512_madd_epi16(a, b))
 #define _mm256_loadu_ps(p) _mm256_maskz_loadu_ps(0xff, p)
 #define _mm256_storeu_ps(p, x) _mm256_mask_storeu_ps(p, 0xff, x)
 #define _mm512_reduce_add_pd(x) (x[0] + x[1] + x[2] + x[3] + x[4] + x[5] + x[6] + x[7])

@@ -1,4 +1,4 @@
-#include "factor/probe.h"
+#include "factor/thin_pass.h"
 
 #include "dense/product.h"
 #include "factor/tall_factor.h"
@@ -6,7 +6,7 @@
 #include "passes/summary.h"
 
 static gs_status find_t(gs_workspace *work, const gs_root *root, gs_small *t) {
-    const int r = root->x.rows, d = root->doubtful;
+    const int r = root->x.rows, d = root->near_dependent;
     *t = gs_small_new(work, d, root->h.n, root->x.parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
     const gs_small clear = gs_block(t, 0, 0, d, r), x = gs_block(&root->x, 0, r, r, d);
@@ -14,10 +14,11 @@ static gs_status find_t(gs_workspace *work, const gs_root *root, gs_small *t) {
     return gs_product_of(work, &clear, &x, &root->y, (gs_how){.adjoint_a = true, .subtract = true});
 }
 
-gs_status gs_make_probe(gs_workspace *work, const gs_root *root, gs_small *t, gs_product **frame) {
+gs_status gs_prepare_thin_pass(gs_workspace *work, const gs_root *root, gs_small *t,
+                               gs_product **transform) {
     GS_TRY(find_t(work, root, t));
-    GS_TRY(gs_make_frame(work, &root->h, t, frame));
-    gs_set_arithmetic(*frame, GS_TWO_SLICES);
+    GS_TRY(gs_make_transform(work, &root->h, t, transform));
+    gs_set_arithmetic(*transform, GS_TWO_SLICES);
     return GS_OK;
 }
 
@@ -58,13 +59,13 @@ static gs_status settle(gs_workspace *work, const gs_small *t, gs_small cross, g
 
     /* Y still has a small part in the clear columns' span, which is now taken out. */
     const gs_small clear = gs_block(&rest, 0, 0, d, r), gram = gs_block(&rest, 0, r, d, d);
-    const gs_small x = gs_block(&whole, 0, 0, r, r), x_doubtful = gs_block(&whole, 0, r, r, d);
+    const gs_small x = gs_block(&whole, 0, 0, r, r), x_near = gs_block(&whole, 0, r, r, d);
     GS_TRY(gs_product_of(work, &along, &cross, &root->y, (gs_how){.adjoint_b = true}));
     GS_TRY(gs_product_of(work, &gram, &along, &along,
                          (gs_how){GS_FULL, .adjoint_b = true, .subtract = true}));
     GS_TRY(gs_product_of(work, &clear, &along, &root->y, (gs_how){.subtract = true}));
     GS_TRY(
-        gs_product_of(work, &x_doubtful, &x, &clear,
+        gs_product_of(work, &x_near, &x, &clear,
                       (gs_how){GS_SLICED, .adjoint_b = true, .subtract = true, .overwrite = true}));
     double along_norm = 0, t_norm = 1;
     for (int i = 0; i < d; i++) {
@@ -73,25 +74,25 @@ static gs_status settle(gs_workspace *work, const gs_small *t, gs_small cross, g
     }
 
     gs_factors factors = {gs_small_rows(&whole, 0, r), root->y, d};
-    root->tolerance = gs_least_rank_tolerance();
+    root->tolerance = gs_rank_tolerance(DOUBLE_DOUBLE_NOISE);
     const gs_status status = gs_resume_cholesky(work, h, root->tolerance, &rest, &factors);
     GS_TRY(status == GS_RANK_DEFICIENT ? GS_NEEDS_PRECISION : status);
     GS_TRY(gs_adopt_factors(work, &factors, root));
-    const double effect =
-        gs_probe_effect(root->gram_effect, y_norm, t_norm, along_norm,
-                        factors.x.rows > r ? root->condition.inverse : 0, factors.left);
-    if (!(effect <=
-          (purpose == GS_FOR_RANK ? VISIBLE_EFFECT : gs_spare_error(h->summary->type, h->n) / 4)))
+    const double error =
+        gs_thin_pass_error(root->gram_error, y_norm, t_norm, along_norm,
+                           factors.x.rows > r ? root->condition.inverse_norm : 0, factors.left);
+    if (!(error <=
+          (purpose == GS_FOR_RANK ? VISIBLE_ERROR : gs_spare_error(h->summary->type, h->n) / 4)))
         return GS_NEEDS_PRECISION;
     if (factors.x.rows > r) root->pivoting = GS_BY_ANGLE;
-    root->gram_effect += effect;
-    root->doubtful = 0;
-    root->probed = true;
+    root->gram_error += error;
+    root->near_dependent = 0;
+    root->had_thin_pass = true;
     return gs_measure_cond(work, root);
 }
 
-gs_status gs_settle_probe(gs_workspace *work, const gs_small *t, const gs_summary *answer,
-                          gs_purpose purpose, gs_root *root) {
+gs_status gs_finish_thin_pass(gs_workspace *work, const gs_small *t, const gs_summary *answer,
+                              gs_purpose purpose, gs_root *root) {
     const int d = t->rows, parts = t->parts, n = root->h.n;
     const gs_small cross = gs_small_new(work, d, root->x.rows, parts, GS_FULL);
     const gs_small rest = gs_small_new(work, d, n, parts, GS_FULL);
@@ -104,9 +105,9 @@ gs_status gs_settle_probe(gs_workspace *work, const gs_small *t, const gs_summar
                   root);
 }
 
-gs_status gs_probe_summary(gs_workspace *work, gs_purpose purpose, gs_root *root) {
+gs_status gs_thin_pass_on_summary(gs_workspace *work, gs_purpose purpose, gs_root *root) {
     const gs_hermitian *h = &root->h;
-    const int r = root->x.rows, d = root->doubtful, n = h->n, parts = root->x.parts;
+    const int r = root->x.rows, d = root->near_dependent, n = h->n, parts = root->x.parts;
     gs_small t, lower;
     const gs_small unpivoted = gs_small_new(work, d, n, parts, GS_PLAIN);
     const gs_small image = gs_small_new(work, d, n, parts, GS_FULL);
@@ -123,6 +124,6 @@ gs_status gs_probe_summary(gs_workspace *work, gs_purpose purpose, gs_root *root
     const gs_small gram = gs_block(&rest, 0, r, d, d);
     GS_TRY(gs_product_of(work, &gram, &image, &unpivoted,
                          (gs_how){GS_FULL, .adjoint_b = true, .overwrite = true}));
-    root->gram_effect = gs_care_effect(root->care, root->condition);
+    root->gram_error = gs_cholesky_error(root->precision, root->condition);
     return settle(work, &t, cross, rest, 0, purpose, root);
 }
