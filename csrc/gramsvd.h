@@ -146,6 +146,10 @@ void gs_summary_means(const gs_summary *summary, double *means);
 
 /* ---- Products ---- */
 
+/* What both passes do to each dense row, by its own moments, before all else. Sparse rows must have
+   been through gs_standardize instead. */
+typedef enum { GS_KEEP_ROWS, GS_CENTER_ROWS, GS_STANDARDIZE_ROWS } gs_row_change;
+
 typedef enum {
     GS_WORKING,      /* the working type's own arithmetic */
     GS_WIDE,         /* float64, rounded once */
@@ -170,6 +174,7 @@ typedef struct {
  * Columns of U outside A's range are zero so far, and have their first rows in `head`. */
 typedef struct {
     gs_product_shape shape;
+    gs_row_change row_change;
     bool keeps_rest;
     bool polish; /* U must still go through gs_polish */
     double constant;
@@ -196,7 +201,8 @@ typedef enum { GS_CANONICAL, GS_DISORDERED, GS_BROKEN } gs_form;
    the arrays. The context may be NULL. */
 gs_form gs_sparse_form(gs_context *context, const gs_matrix *a, int64_t stored);
 
-/* What a pass reads: a, with b (which may have no columns) beside it. */
+/* What a pass reads: a, with b (which may have no columns) beside it. In a row of weight 0, a NaN
+   is no error. */
 typedef struct {
     gs_matrix a, b;
     gs_type type;
@@ -217,6 +223,7 @@ typedef struct {
     /* If set, its shift centres the rows. If it makes any columns Y, the summary is that of Y, with
        its scaled A as b. */
     const gs_product *transform;
+    gs_row_change row_change;
 } gs_request;
 
 /* `costly` rows are dear to read a second time. */
@@ -249,18 +256,32 @@ typedef struct {
     /* SVD */
     int k;           /* 0: all; negative: none */
     double fraction; /* if positive, keep the fewest values whose squares exceed this share */
-    bool rest;       /* also the norm of the other values, and a summary that is still whole */
-    const double *deflate; /* if set, A's rows lose their part along this real vector */
+    /* With `truncates`, keep the values above rtol times the first and above atol, and no more than
+       leave out max_error of the norm. Zero asks only that they be positive. */
+    bool truncates;
+    double rtol, atol, max_error;
+    bool rest; /* the norm of the other values in full precision, and a summary that is whole */
+    gs_row_change row_change;
+    const double *deflate;        /* if set, A's rows lose their part along this real vector */
+    const double *column_factors; /* if set, these positive numbers multiply A's columns, last */
+    /* For gs_solve, a `tall` that is to be made once its columns are counted. */
+    gs_status (*make_tall)(void *host, int columns, gs_matrix *tall);
     gs_solver *solver;
     void *host;
     /* Least squares */
-    double rcond; /* if negative, the rank is judged on unit-norm columns */
-    double ridge;
-    int targets; /* if not 0, b is so many of the summary's last columns */
+    double rcond;           /* if negative, the rank is judged on unit-norm columns */
+    const double *ridge;    /* if set, one for each right-hand side, and not all zero */
+    int ridge_step;         /* or with 0, one for them all */
+    bool ridge_is_positive; /* for them all */
+    int targets;            /* if not 0, b is so many of the summary's last columns */
     /* The source */
     bool final;        /* no further summary of A can be had */
     bool no_thin_pass; /* it cannot serve one, or gains nothing by it */
 } gs_job;
+
+static inline double gs_ridge_of(const gs_job *job, int side) {
+    return job->ridge ? job->ridge[side * job->ridge_step] : 0;
+}
 
 typedef struct {
     int rank;
@@ -268,7 +289,21 @@ typedef struct {
     gs_precision precision;
     int passes;
     double gram_seconds, factor_seconds, multiply_seconds;
+    double norm, rest; /* of all the singular values, and of those that were not written */
+    int solution_rank; /* of least squares */
 } gs_info;
+
+/* For each right-hand side: the residual's standard deviation, the intercept's standard error, R^2,
+   and the two parts of the mean. */
+enum { GS_FIT_FIGURES = 5 };
+
+/* All in float64. Q = (A - mean) F^H is an orthonormal basis for the fit, which is Q c before any
+   ridge, and with a ridge Q is U. F's last column is for the intercept. The host zeroes F. */
+typedef struct {
+    gs_matrix figures, factor, c; /* GS_FIT_FIGURES x p, c x (n + 1) and c x p */
+    int directions;               /* the rows of F and of c that were written */
+    gs_product *basis;            /* it makes Q, comes with c, and is the host's to free */
+} gs_inference;
 
 /* The host provides the arrays that its job fills; one with no data is not wanted. With c the
    lesser of the rows and the columns, and k = c unless the job says less: */
@@ -279,8 +314,8 @@ typedef struct {
     double *mean, *scale;
     bool *weak; /* the columns in a direction that least squares kept, but rounding may have made */
     int count;  /* the triplets that were written */
-    int rank;   /* of the least-squares solution */
-    double rest, weak_rcond;
+    double weak_rcond;
+    gs_inference inference;
     gs_info info; /* on GS_RANK_DEFICIENT, its rank is the first dependent column */
 } gs_results;
 
@@ -322,7 +357,7 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
 /* Matrix i lies at these byte offsets from the first. Its small results follow the one before. */
 typedef struct {
     int64_t count;
-    const int64_t *a, *tall, *weights;
+    const int64_t *a, *b, *tall, *weights;
     gs_info *infos;
 } gs_stack;
 
@@ -339,7 +374,8 @@ void gs_fix_signs(gs_context *context, const gs_matrix *vh, const gs_matrix *u);
 /* Each row of `features` is a column of A, with one weight for each of its entries. `out` receives
    them less their means, over their scales and times the roots of the weights, in float64. It is
    sparse if they are, with 64-bit starts and 32-bit indices, and then a row that is less than half
-   full keeps its mean, for the job's `deflate` to remove. With no data, only its starts are set. */
+   full keeps its mean, for the job's `deflate` to remove. With no data, only its starts are set.
+   Dense features need no `out`, and then one that is not finite gets NaN for its moments. */
 gs_status gs_standardize(gs_context *context, const gs_matrix *features, const double *weights,
                          bool center, const gs_matrix *out, double *mean, double *scale);
 
@@ -348,10 +384,10 @@ gs_status gs_standardize(gs_context *context, const gs_matrix *features, const d
 int gs_wide_rank(gs_type type, int64_t n, int count, const double *s);
 /* Given the SVD of A's transpose, with the product that makes its U, the product that makes the
    conjugate of the shortest solution. Only the first `rank` values take part. Each right-hand side
-   is a row of b. */
+   is a row of b, and has a ridge. */
 gs_status gs_shortest_solution(gs_context *context, const gs_product *product, const double *s,
-                               const gs_matrix *vh, int rank, double ridge, const gs_matrix *b,
-                               gs_product **solution);
+                               const gs_matrix *vh, int rank, const double *ridge,
+                               const gs_matrix *b, gs_product **solution);
 
 #pragma GCC visibility pop
 

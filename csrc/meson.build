@@ -85,6 +85,7 @@ core_static = static_library(
   'factor/deflation.c',
   'factor/hermitian.c',
   'factor/householder.c',
+  'factor/inference.c',
   'factor/leading.c',
   'factor/lstsq.c',
   'factor/paper.c',

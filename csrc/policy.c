@@ -117,6 +117,12 @@ double gs_coefficient_noise(gs_condition condition) {
                 U_H / 16 / condition.inverse_norm);
 }
 
+bool gs_takes_part(double entry, double column_norm, double length, double norm, double residual,
+                   double tolerance) {
+    return entry > 16 * length * fmax(residual, tolerance * norm) ||
+           entry * column_norm > 1e-3 * norm;
+}
+
 double gs_weak_direction(gs_type type) { return (type.single ? 64 : 4096) * gs_roundoff(type); }
 
 /* Y is rounded, and its slices err, as if A's columns did. The clear span is known only to `clear`.
@@ -154,7 +160,7 @@ gs_product_precision gs_root_precision(gs_type type, int n, gs_condition conditi
                                        bool to_last_bit) {
     const double loss =
         condition.norm * condition.inverse_norm * fmax(condition.inverse_norm / 2, range);
-    return precision_for(type, n, to_last_bit ? 16 * loss : loss);
+    return precision_for(type, n, to_last_bit ? 16 * condition.norm * loss : loss);
 }
 
 /* The residual's square is a difference of two that are each about b's, and is wanted to 64 u. */
@@ -360,6 +366,11 @@ static double gram_bound(const gs_summary *summary, gs_condition condition, doub
 
 double gs_svd_bound(const gs_summary *summary, gs_condition condition, double eta) {
     return own_error(summary->type, summary->lead) + gram_bound(summary, condition, eta);
+}
+
+double gs_dependence_error(const gs_summary *summary, double ratio) {
+    const double hidden = summary->centered || summary->weighted ? 8 * U_H * ratio : 0;
+    return fmin(hidden * hidden, hidden);
 }
 
 double gs_qr_bound(const gs_summary *summary, gs_condition condition, double eta, bool solved) {

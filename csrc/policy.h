@@ -99,6 +99,10 @@ bool gs_needs_grading(gs_type type, int n, gs_condition condition, double range,
 /* Pivoting by angle takes the largest column whose sine is at least this share of the best. If
    small columns stood in for a large one, their rounding errors would swamp A's small rows. */
 static const double PIVOT_SLACK = 0.25;
+/* (18): whether a column takes a part in a combination z of the columns that is within `residual`
+   of zero, or within the rank tolerance of its `norm`. `length` is that of its column of W. */
+bool gs_takes_part(double entry, double column_norm, double length, double norm, double residual,
+                   double tolerance);
 /* Least squares warns of a direction below this, and names the columns with WEAK_SHARE of it. */
 double gs_weak_direction(gs_type type);
 static const double WEAK_SHARE = 0.005;
@@ -203,7 +207,8 @@ typedef struct {
     double residual_share;           /* of what the contract can spare */
 } gs_leading_errors;
 
-/* (9) */
+/* (9). The norm of the other values is always wanted to 1 %, which is four of these errors. */
+static const double ROUGH_REST_ERROR = 2.5e-3;
 gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_facts *facts);
 
 /* ---- Preconditioning, Y = A T ---- */
@@ -238,6 +243,8 @@ static const double USUAL_WORST_SHARE = 0.25;
 /* ---- info.error_bound: (16) ---- */
 
 double gs_svd_bound(const gs_summary *summary, gs_condition condition, double eta);
+/* What rounding a dependent column can do to a value that is 1 / ratio of the widest column. */
+double gs_dependence_error(const gs_summary *summary, double ratio);
 /* For the singular values of a rounded R, which may have come from a triangular solve. */
 double gs_qr_bound(const gs_summary *summary, gs_condition condition, double eta, bool solved);
 double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b, double cond_a);

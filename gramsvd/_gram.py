@@ -43,6 +43,8 @@ class Gram:
     """
 
     def __init__(self, center: bool = False) -> None:
+        if isinstance(center, str) and center == "rows":
+            raise ValueError('Gram takes no center="rows"; subtract each row\'s mean before update')
         self._center = bool(center)
         self._sum: PairwiseSum[Summary] = PairwiseSum()
         self._labels: tuple[str, ...] | None = None  # of the first table's columns
@@ -95,10 +97,18 @@ class Gram:
         return self
 
     def svd(
-        self, k: int | None = None, scale: bool = False, *, threads: int | None = None
+        self,
+        k: int | None = None,
+        scale: bool = False,
+        *,
+        rtol: float | None = None,
+        atol: float | None = None,
+        max_error: float | None = None,
+        threads: int | None = None,
     ) -> SVDResult:
-        """``None, S, Vh``: min(rows, columns) triplets, or the leading `k`. See `svd`."""
+        """``None, S, Vh``: min(rows, columns) triplets, or the leading ones. See `svd`."""
         job, summary = Job(k=k, center=self._center, scale=scale), self._total()
+        job.tolerances = arguments.tolerances(rtol, atol, max_error)
         arguments.check_job(job)
         job = fit_k(job, summary.rows, summary.columns)
         return svd_result(None, factor(job, summary, arguments.thread_count(threads)))
@@ -107,7 +117,7 @@ class Gram:
         self,
         targets: int = 1,
         rcond: float | None = None,
-        ridge: float = 0.0,
+        ridge: Any = 0.0,
         *,
         threads: int | None = None,
     ) -> LstsqResult:
@@ -116,10 +126,12 @@ class Gram:
         `x` is two-dimensional. ``Gram(center=True)`` fits an intercept.
         """
         summary = self._total()
-        job = Job("lstsq", center=self._center, rcond=rcond, ridge=ridge)
+        job = Job("lstsq", center=self._center, rcond=rcond, ridge=ridge, inference=True)
         arguments.check_job(job)
         job.targets = arguments.target_count(targets, summary.columns)
-        return lstsq_result(factor(job, summary, arguments.thread_count(threads)), vector=False)
+        arguments.check_ridge_count(job, job.targets)
+        found = factor(job, summary, arguments.thread_count(threads))
+        return lstsq_result(found, False, self._labels and self._labels[: -job.targets])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a versioned ``.npz`` file to exactly this path, whole or not at all."""

@@ -1,27 +1,86 @@
 """Linear least squares."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from gramsvd._core.job import Found, Job
-from gramsvd._input import describe_call
+import numpy as np
+
+from gramsvd import _robust
+from gramsvd._core.job import INTERCEPT_ERROR, R_SQUARED, SPREAD, Found, Job
+from gramsvd._inference import Inference
+from gramsvd._input import arguments, describe_call
 from gramsvd._results import LstsqResult, warn_if_doubtful, with_info
-from gramsvd._rows import solve
+from gramsvd._rows import solve, stack
+from gramsvd._rows.problem import Answer, Problem
+from gramsvd._rows.ranks import Ranks
+from gramsvd._types import Array
 
 
-def lstsq_result(found: Found, vector: bool) -> LstsqResult:
+def _freedom(found: Found) -> Any:
+    rest = found.rows - found.rank - (found.intercept is not None)
+    return rest * (rest > 0)
+
+
+def lstsq_result(
+    found: Found, vector: bool, names: Sequence[Any] | None, robust: Array | None = None
+) -> LstsqResult:
     """Call this from the public function itself, so that a warning points at its caller."""
-    x, errors, intercept = found.x, found.standard_errors, found.intercept
-    assert x is not None and found.residuals is not None and found.s is not None  # noqa: PT018
-    if vector:
-        x = x[:, 0]
-        errors = None if errors is None else errors[:, 0]
-        intercept = None if intercept is None else intercept[0]
+    x, errors, intercept, figures = found.x, found.standard_errors, found.intercept, found.figures
+    assert x is not None and errors is not None and figures is not None  # noqa: PT018
+    assert found.residuals is not None and found.s is not None  # noqa: PT018
+    if robust is not None:
+        lengths = np.sqrt(abs(robust.diagonal(0, -1, -2))).swapaxes(-1, -2)
+        errors[...] = np.where(np.isnan(errors), np.nan, lengths[..., : x.shape[-2], :])
+        own = figures[..., INTERCEPT_ERROR, :]
+        if intercept is not None:
+            own[...] = np.where(np.isnan(own), np.nan, lengths[..., -1, :])
     if found.weak_columns:
-        remedy = f"drop one of them, or pass rcond={found.weak_rcond:.3g} to drop that direction"
+        remedy = "drop one of them, or pass rcond to drop that direction"
+        if found.weak_rcond:
+            remedy = remedy.replace("rcond", f"rcond={found.weak_rcond:.3g}")
         warn_if_doubtful(found.weak_columns, remedy, stacklevel=4)
-    result = with_info(LstsqResult(x, found.residuals, found.rank, found.s), found.info)
-    result.intercept, result.standard_errors = intercept, errors
-    return result
+    side = 0 if vector else slice(None)
+    result = LstsqResult(x[..., side], found.residuals, found.rank, found.s)
+    result.standard_errors, result.dof = errors[..., side], _freedom(found)
+    result.r_squared = figures[..., R_SQUARED, side][()]
+    if intercept is not None:
+        result.intercept = intercept[..., side][()]
+        result.intercept_error = figures[..., INTERCEPT_ERROR, side].astype(errors.dtype)[()]
+    result._inference = Inference(
+        found.factor, figures[..., SPREAD, :], found.weight, names, robust
+    )
+    return with_info(result, found.info)
+
+
+def _describe_stack(problem: Problem, found: Found) -> None:
+    """Adds what differs among the matrices, and takes the residuals from those that have none."""
+    a, weights = problem.a, problem.weights
+    assert found.residuals is not None
+    found.rows = a.rows if weights is None else np.count_nonzero(weights, axis=-1)
+    found.weight = float(a.rows) if weights is None else weights.sum(axis=-1)
+    if a.rows <= a.columns:
+        found.residuals = found.residuals[..., :0]
+    else:
+        found.residuals[(found.rank < a.columns) | (found.rows <= a.columns)] = np.nan
+
+
+def _robust_covariance(answer: Answer, comm: Any, errors: str) -> Array | None:
+    """None if there is nothing to estimate it from."""
+    problem, found = answer.problem, answer.found
+    if problem.a.stack:
+        assert problem.b is not None
+        size = problem.a.columns + problem.job.center
+        shape = (*problem.a.stack, problem.b.columns, size, size)
+        result = np.full(shape, np.nan, np.result_type(problem.dtype, float))
+        for index in np.ndindex(problem.a.stack):
+            one = _robust_covariance(solve(stack.member(problem, index)), None, errors)
+            result[index] = np.nan if one is None else one
+        return result
+    assert found.figures is not None
+    if found.basis is None or np.isnan(found.figures[SPREAD]).all():
+        return None
+    found.info.passes += 1
+    return _robust.covariance(answer, Ranks(comm), errors, found.figures[SPREAD], _freedom(found))
 
 
 def lstsq(
@@ -31,7 +90,8 @@ def lstsq(
     *,
     weights: Any = None,
     intercept: bool = False,
-    ridge: float = 0.0,
+    ridge: Any = 0.0,
+    errors: str = "classical",
     check_finite: bool = True,
     threads: int | None = None,
     comm: Any = None,
@@ -46,9 +106,9 @@ def lstsq(
 
     Parameters
     ----------
-    a : array_like, shape (m, n)
-        As for `svd`.
-    b : array_like, shape (m,) or (m, p)
+    a : array_like, shape (..., m, n)
+        As for `svd`. A stack is solved matrix by matrix.
+    b : array_like, shape (..., m) or (..., m, p)
         One right-hand side, or several. The results have the wider of the two types.
     rcond : float, optional
         Singular values up to `rcond` times the largest count as zero, as in NumPy. With None,
@@ -59,9 +119,12 @@ def lstsq(
         Minimise the sum of each squared residual times its weight.
     intercept : bool
         Also fit a constant, ``result.intercept``. It counts in neither `rank` nor `s`.
-    ridge : float
+    ridge : float, or one for each right-hand side
         Add ``ridge * norm(x)**2`` to what is minimised. The intercept is not penalised, and `rank`
         and `s` are still those of `a`.
+    errors : {"classical", "HC0", "HC1", "HC2", "HC3"}
+        The kind of standard errors and covariance. All but the first allow each row a variance of
+        its own, and read the rows once more.
     check_finite, threads, comm, progress
         As for `svd`.
     overwrite_a, overwrite_b, lapack_driver
@@ -70,9 +133,9 @@ def lstsq(
     Returns
     -------
     LstsqResult
-        ``x, residuals, rank, s``, with ``.info``, ``.intercept`` and ``.standard_errors``.
-        `residuals` holds the squared residual norms, and is empty unless ``rank == n < m``. `s`
-        holds the singular values of `a`.
+        ``x, residuals, rank, s``, with the intercept, the standard errors and ``.summary()``.
+        `residuals` holds the squared residual norms, and is empty unless ``rank == n < m``; in a
+        stack, a matrix of lower rank has NaN there. `s` holds the singular values of `a`.
 
     Examples
     --------
@@ -83,10 +146,16 @@ def lstsq(
     >>> x, rank
     (array([3., 1.]), 2)
     """
-    job = Job("lstsq", center=intercept, rcond=rcond, ridge=ridge)
-    problem = describe_call(
-        job, a, b=b, weights=weights, threads=threads, comm=comm, progress=progress
+    robust = not isinstance(errors, str) or errors != "classical"
+    if robust:
+        arguments.check_errors(errors)
+    job = Job("lstsq", center=intercept, rcond=rcond, ridge=ridge, inference=True, basis=robust)
+    answer = solve(
+        describe_call(job, a, b=b, weights=weights, threads=threads, comm=comm, progress=progress)
     )
-    answer = solve(problem)
-    assert answer.problem.b is not None
-    return lstsq_result(answer.found, answer.problem.b.is_vector)
+    problem, found = answer.problem, answer.found
+    assert problem.b is not None
+    if problem.a.stack:
+        _describe_stack(problem, found)
+    covariance = _robust_covariance(answer, comm, errors) if robust else None
+    return lstsq_result(found, problem.b.is_vector, problem.a.labels, covariance)

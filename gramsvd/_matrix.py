@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ BLOCK_BYTES = 32 << 20
 MAX_BLOCK_BYTES = 4 * BLOCK_BYTES
 
 EVERYTHING = slice(None)
+
+# The means and the scales of some rows or columns.
+Moments: TypeAlias = tuple[Array | None, Array | None]
 
 # The `library` of stored arrays that only wrap memory or a map of it, and are cheap to slice.
 IN_THIS_PROCESS = ("numpy", "scipy")
@@ -128,7 +131,7 @@ class Matrix:
         """The same matrix, wherever it has to be for `read` to give any part of it."""
         return self
 
-    def moments(self) -> tuple[tuple[Array | None, Array | None], ...]:
+    def moments(self) -> tuple[Moments, ...]:
         """The means and scales that were taken out of each block as it was read, if any."""
         return ()
 
@@ -159,22 +162,33 @@ class Matrix:
         for first in range(start, max(self.rows, start + 1), step):
             yield slice(first, min(first + step, self.rows))
 
-    def _first_bad(self, block: Any) -> tuple[int, int, Any] | None:
-        finite = np.isfinite(block)
-        if finite.all():
+    def _first_bad(self, block: Any, excused: Array | None) -> tuple[int, int, Any] | None:
+        sound = np.isfinite(block)
+        if excused is not None:
+            sound[excused] = ~np.isinf(block[excused])
+        if sound.all():
             return None
-        row, column = divmod(int(finite.argmin()), self.columns)
+        row, column = divmod(int(sound.argmin()), self.columns)
         return row, column, block[row, column]
 
-    def find_bad_entry(self, start: int = 0, stop: int | None = None) -> BadEntry | None:
-        """The first one as the user would count, given that there is none before row `start`."""
+    def find_bad_entry(
+        self, start: int = 0, stop: int | None = None, weights: Array | None = None
+    ) -> BadEntry | None:
+        """The first one as the user would count, given that there is none before row `start`.
+
+        A row whose weight is 0 may hold NaN.
+        """
         if self.stack:
-            entries = (self.member(index).find_bad_entry() for index in np.ndindex(self.stack))
+            entries = (
+                self.member(index).find_bad_entry(weights=of_member(weights, index))
+                for index in np.ndindex(self.stack)
+            )
             return next(filter(None, entries), None)
         if self.transposed:
-            return self.transpose().find_bad_entry()
+            return self.transpose().find_bad_entry(weights=weights)
         for rows in self.blocks(start=start):
-            if bad := self._first_bad(self.read(rows)):
+            excused = None if weights is None else weights[rows] == 0
+            if bad := self._first_bad(self.read(rows), excused):
                 column = () if self.is_vector else (bad[1],)
                 row, label = rows.start + bad[0], self.label_of(bad[1])
                 return BadEntry(self.name, self.index, row, column, str(bad[2]), label=label)
@@ -182,6 +196,11 @@ class Matrix:
                 break
         return None
 
-    def check_finite(self) -> None:
-        if entry := self.find_bad_entry():
+    def check_finite(self, weights: Array | None = None) -> None:
+        if entry := self.find_bad_entry(weights=weights):
             raise entry.error()
+
+
+def of_member(weights: Any, index: tuple[int, ...]) -> Any:
+    """The weights of one matrix in a stack."""
+    return weights if weights is None or weights.ndim == 1 else weights[index]

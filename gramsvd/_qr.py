@@ -3,9 +3,9 @@
 from typing import Any
 
 from gramsvd._core.job import Job
+from gramsvd._inner_product import factor
 from gramsvd._input import describe_call
 from gramsvd._results import QRResult, warn_if_inaccurate, with_info
-from gramsvd._rows import solve
 
 
 def qr(
@@ -13,6 +13,7 @@ def qr(
     mode: str = "reduced",
     *,
     weights: Any = None,
+    inner_product: Any = None,
     method: str = "auto",
     out: Any = None,
     overwrite_a: bool = False,
@@ -29,7 +30,7 @@ def qr(
         As for `svd`.
     mode : {"reduced", "economic", "r"}
         With ``"r"``, only `R` is computed and returned. The other two are the same.
-    weights : array_like, optional
+    weights, inner_product : optional
         As for `svd`: `Q` is orthonormal under them.
     method : {"auto", "cholesky"}
         ``"auto"`` gives an orthonormal `Q` at any rank. ``"cholesky"`` is the paper's mixed
@@ -59,6 +60,7 @@ def qr(
         job,
         a,
         weights=weights,
+        inner_product=inner_product,
         out=out,
         overwrite_a=overwrite_a,
         mode=mode,
@@ -66,7 +68,7 @@ def qr(
         comm=comm,
         progress=progress,
     )
-    answer = solve(problem)
+    answer = factor(problem, inner_product is not None)
     found = answer.found
     warn_if_inaccurate(method, found.info)
     assert found.r is not None

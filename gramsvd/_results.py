@@ -3,10 +3,12 @@
 import inspect
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gramsvd._inference import Inference, Table, table
 from gramsvd._types import Array
 
 WARNING_BOUND = 0.01
@@ -71,13 +73,18 @@ class SVDResult(_SVDParts):
     info : Info
         How the result was reached.
     mean, scale : array or None
-        What was taken from each column, and what it was then divided by, in double precision.
-        Each is None unless it was asked for.
+        What was taken from each column or row, and what it was then divided by, in double
+        precision. Each is None unless it was asked for.
+    norm, discarded : float
+        The Frobenius norms of the matrix that was factored and of the part left out, in the inner
+        product used. `discarded` is right to 1 %, or to 1e-14 of `norm` (1e-6 in float32).
     """
 
     info: Info
     mean: Any = None
     scale: Any = None
+    norm: Any = None
+    discarded: Any = None
 
 
 class QRResult(_QRParts):
@@ -96,13 +103,65 @@ class LstsqResult(_LstsqParts):
     intercept : number, array or None
         The fitted constant of each right-hand side, if one was asked for.
     standard_errors : array
-        Those of `x`, estimated from the residual. They are NaN with missing rank, with a ridge, or
-        with no more rows than fitted parameters.
+        Those of `x`, estimated from the residual. They are NaN for a coefficient that the data do
+        not determine, with a ridge, and with no degree of freedom.
+    intercept_error : number, array or None
+        Likewise for the intercept.
+    dof : int
+        Degrees of freedom: the rows of nonzero weight, less the rank and the intercept.
+    r_squared : number or array
+        R², about the mean if there is an intercept.
     """
 
     info: Info
     intercept: Any = None
     standard_errors: Any = None
+    intercept_error: Any = None
+    dof: Any = None
+    r_squared: Any = None
+    _inference: Inference
+
+    def _by_target(self, coefficients: Array, constant: Any) -> Array:
+        """With the intercept last, and an axis for the targets before that."""
+        is_vector = self.x.ndim == self.s.ndim
+        rows = coefficients[..., None, :] if is_vector else coefficients.swapaxes(-1, -2)
+        if constant is None:
+            return rows
+        return np.concatenate([rows, np.reshape(constant, (*rows.shape[:-1], 1))], axis=-1)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the coefficients and then the intercept, in double precision.
+
+        It has a leading axis for the targets if `b` is a matrix, and is computed when first read.
+        """
+        errors = self._by_target(self.standard_errors, self.intercept_error)
+        covariance = self._inference.covariance(errors, self.intercept is not None)
+        return covariance[..., 0, :, :] if self.x.ndim == self.s.ndim else covariance
+
+    def summary(self, level: float = 0.95) -> Table:
+        """The regression table for one real target, from Student's t.
+
+        It maps ``name``, ``estimate``, ``standard_error``, ``t``, ``p``, ``lower`` and ``upper`` to
+        columns, prints as a table, and is accepted by `pandas.DataFrame`. The intercept is last.
+        """
+        estimates = self._by_target(self.x, self.intercept)
+        if estimates.shape[:-1] != (1,):
+            raise ValueError(
+                f"summary is for one target, and x has shape {self.x.shape}; solve for one at a "
+                "time, or read standard_errors"
+            )
+        if estimates.dtype.kind == "c":
+            raise ValueError("summary is for real coefficients; read standard_errors or covariance")
+        names = self._inference.names
+        names = [f"x{j}" for j in range(len(self.x))] if names is None else list(names)
+        errors = self._by_target(self.standard_errors, self.intercept_error)
+        names += ["intercept"] * (self.intercept is not None)
+        return table(names, estimates[0], errors[0], self.dof, level)
+
+    def __repr__(self) -> str:
+        parts = super().__repr__()
+        return parts if self.intercept is None else f"{parts[:-1]}, intercept={self.intercept!r})"
 
 
 Result = TypeVar("Result", SVDResult, QRResult, LstsqResult)

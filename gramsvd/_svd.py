@@ -1,17 +1,27 @@
 """The thin singular value decomposition."""
 
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypeAlias, overload
 
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import Found, Job, Tolerances
+from gramsvd._inner_product import factor
 from gramsvd._input import describe_call
+from gramsvd._input.arguments import tolerances
 from gramsvd._results import SVDResult, warn_if_inaccurate, with_info
-from gramsvd._rows import solve
 from gramsvd._types import Array
+
+Centering: TypeAlias = bool | Literal["columns", "rows"]
+
+
+def _job(
+    method: str, k: Any, vectors: bool, center: Any, scale: bool, cut: Tolerances | None
+) -> Job:
+    return Job("svd", method, k, vectors, vectors, center, scale, tolerances=cut)
 
 
 def svd_result(u: Any, found: Found) -> SVDResult:
     result = with_info(SVDResult(u, found.s, found.vh), found.info)  # type: ignore[arg-type]
     result.mean, result.scale = found.mean, found.scale
+    result.norm, result.discarded = found.norm, found.rest
     return result
 
 
@@ -22,9 +32,13 @@ def svd(
     compute_uv: Literal[True] = ...,
     *,
     k: int | None = ...,
-    center: bool = ...,
+    rtol: float | None = ...,
+    atol: float | None = ...,
+    max_error: float | None = ...,
+    center: Centering = ...,
     scale: bool = ...,
     weights: Any = ...,
+    inner_product: Any = ...,
     method: str = ...,
     out: Any = ...,
     overwrite_a: bool = ...,
@@ -44,9 +58,13 @@ def svd(
     compute_uv: bool = ...,
     *,
     k: int | None = ...,
-    center: bool = ...,
+    rtol: float | None = ...,
+    atol: float | None = ...,
+    max_error: float | None = ...,
+    center: Centering = ...,
     scale: bool = ...,
     weights: Any = ...,
+    inner_product: Any = ...,
     method: str = ...,
     out: Any = ...,
     overwrite_a: bool = ...,
@@ -65,9 +83,13 @@ def svd(
     compute_uv: bool = True,
     *,
     k: int | None = None,
-    center: bool = False,
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_error: float | None = None,
+    center: Centering = False,
     scale: bool = False,
     weights: Any = None,
+    inner_product: Any = None,
     method: str = "auto",
     out: Any = None,
     overwrite_a: bool = False,
@@ -91,14 +113,24 @@ def svd(
     compute_uv : bool
         With False, only `S` is computed and returned.
     k : int, optional
-        Keep the leading `k` triplets, and pay only for those.
-    center : bool
-        Factor `a` minus its column means, which are ``result.mean``.
+        Keep the leading `k` triplets, and pay only for those. Beside a tolerance it is a cap.
+    rtol, atol : float, optional
+        Keep the values above ``rtol * S[0]``, and those above `atol`.
+    max_error : float, optional
+        Keep the fewest triplets that rebuild `a` to this share of its Frobenius norm. With several
+        tolerances the fewest triplets win, which may be none. A stack takes no tolerance.
+    center : bool, "columns" or "rows"
+        Factor `a` minus its column means, or minus each row's own mean. They are ``result.mean``.
     scale : bool
-        Then divide each column by its root mean square, which is ``result.scale``.
+        Then divide each column, or with ``center="rows"`` each row, by its root mean square, which
+        is ``result.scale``.
     weights : array_like, shape (m,) or (..., m), optional
         One finite number ≥ 0 for each row. A whole number acts as that many copies of the row.
         `U` is then orthonormal under the weights, and a row of weight 0 gets its projection.
+        Such a row may hold NaN, and its row of `U` is then NaN.
+    inner_product : matrix or LinearOperator, shape (m, m), optional
+        A Hermitian positive definite M, such as a mass matrix, for which ``U.conj().T @ M @ U`` is
+        the identity. Column means and scales are then taken in M too. Not with `weights`.
     method : {"auto", "jacobi", "gejsv", "cholesky", "eigh"}
         ``"auto"`` meets the accuracy contract on any input. The others are the paper's algorithm
         as written, for dense real matrices of full rank, with no weights, centring or scaling.
@@ -120,9 +152,9 @@ def svd(
     Returns
     -------
     SVDResult
-        ``U, S, Vh``, with ``.info``, ``.mean`` and ``.scale``. `S` descends. In each row of `Vh`,
-        the first entry within a factor 1 − √u of the largest magnitude is real and positive. For a
-        Dask array, `U` is lazy.
+        ``U, S, Vh``, with ``.info``, ``.mean``, ``.scale``, ``.norm`` and ``.discarded``. `S`
+        descends. In each row of `Vh`, the first entry within a factor 1 − √u of the largest
+        magnitude is real and positive. For a Dask array, `U` is lazy.
 
     Raises
     ------
@@ -131,7 +163,7 @@ def svd(
     OverflowError
         If a singular value is too large for the type.
     numpy.linalg.LinAlgError
-        If a named method breaks down.
+        If a named method breaks down, or `inner_product` is not Hermitian positive definite.
 
     Examples
     --------
@@ -145,11 +177,12 @@ def svd(
     2
     """
     wanted = bool(compute_uv)
-    job = Job("svd", method, k, vectors=wanted, tall=wanted, center=center, scale=scale)
+    job = _job(method, k, wanted, center, scale, tolerances(rtol, atol, max_error))
     problem = describe_call(
         job,
         a,
         weights=weights,
+        inner_product=inner_product,
         out=out,
         overwrite_a=overwrite_a,
         full_matrices=bool(full_matrices),
@@ -157,7 +190,7 @@ def svd(
         comm=comm,
         progress=progress,
     )
-    answer = solve(problem)
+    answer = factor(problem, inner_product is not None)
     warn_if_inaccurate(method, answer.found.info)
     return (
         svd_result(answer.tall if out is None else out, answer.found) if wanted else answer.found.s
@@ -168,9 +201,13 @@ def svdvals(
     a: Any,
     *,
     k: int | None = None,
-    center: bool = False,
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_error: float | None = None,
+    center: Centering = False,
     scale: bool = False,
     weights: Any = None,
+    inner_product: Any = None,
     method: str = "auto",
     overwrite_a: bool = False,
     check_finite: bool = True,
@@ -187,9 +224,17 @@ def svdvals(
     >>> gramsvd.svdvals(np.ones((8, 2)))
     array([4., 0.])
     """
-    job = Job("svd", method, k, vectors=False, center=center, scale=scale)
-    problem = describe_call(job, a, weights=weights, threads=threads, comm=comm, progress=progress)
-    found = solve(problem).found
+    job = _job(method, k, False, center, scale, tolerances(rtol, atol, max_error))
+    problem = describe_call(
+        job,
+        a,
+        weights=weights,
+        inner_product=inner_product,
+        threads=threads,
+        comm=comm,
+        progress=progress,
+    )
+    found = factor(problem, inner_product is not None).found
     warn_if_inaccurate(method, found.info)
     assert found.s is not None
     return found.s

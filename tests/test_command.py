@@ -211,6 +211,8 @@ def limits(rows):
         ("real", [1.2, 1.2, 0.5, 0.5, 0.5, 2.5, 3, 1.5, 1, 1, 100, 100, 1.5, 0.6]),
         ("small", [1, 1.5, 5, 1, 1, 0.9]),
         ("sparse", [3, 8, 200, 0.8, 0.65, 12, 12]),
+        ("correlated", [1, 2, 1.5, 1]),
+        ("modes", [3.5, 0.667, 0.75, 3, 2, 2, 2]),
     ],
 )
 def test_each_figure_is_shown_beside_its_target(suite, targets, capsys):

@@ -178,7 +178,7 @@ def test_bad_input_is_named(rng):
     with pytest.raises(ValueError, match="full_matrices"):
         gramsvd.svd(da.from_array(a, (30, 4)), full_matrices=True)
     with pytest.raises(ValueError, match="two-dimensional"):
-        gramsvd.lstsq(da.ones((2, 5, 3)), np.ones(5))
+        gramsvd.Gram().update(da.ones((2, 5, 3)))
     a[[777, 990], [2, 0]] = np.inf
     with pytest.raises(ValueError, match=r"a\[777, 2\] is inf"):
         gramsvd.svd(da.from_array(a, (30, 4)))

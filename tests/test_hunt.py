@@ -11,7 +11,7 @@ from gramsvd import testing
 
 TRIALS = 8 * len(structured.GENERATORS)
 # Trials on which the hunt once found a fault.
-FOUND = [7, 50135]
+FOUND = [7, 50135, 200244, 400268]
 
 
 def assert_within_limits(findings):

@@ -23,16 +23,20 @@ def signature(function):
 def test_the_signatures_are_the_promised_ones():
     rest = "check_finite=True, threads=None, comm=None, progress=False"
     written = f"method='auto', out=None, overwrite_a=False, {rest}"
-    rows = "k=None, center=False, scale=False, weights=None"
+    rows = "k=None, rtol=None, atol=None, max_error=None, center=False, scale=False, weights=None"
+    rows += ", inner_product=None"
     assert signature(gramsvd.svd) == (
         f"(a, full_matrices=False, compute_uv=True, *, {rows}, {written}, hermitian=False, "
         "lapack_driver=None)"
     )
     assert signature(gramsvd.svdvals) == f"(a, *, {rows}, method='auto', overwrite_a=False, {rest})"
-    assert signature(gramsvd.qr) == f"(a, mode='reduced', *, weights=None, {written})"
+    assert (
+        signature(gramsvd.qr)
+        == f"(a, mode='reduced', *, weights=None, inner_product=None, {written})"
+    )
     assert signature(gramsvd.lstsq) == (
-        f"(a, b, rcond=None, *, weights=None, intercept=False, ridge=0.0, {rest}, "
-        "overwrite_a=False, overwrite_b=False, lapack_driver=None)"
+        f"(a, b, rcond=None, *, weights=None, intercept=False, ridge=0.0, errors='classical', "
+        f"{rest}, overwrite_a=False, overwrite_b=False, lapack_driver=None)"
     )
 
 

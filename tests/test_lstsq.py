@@ -175,7 +175,7 @@ def test_a_and_b_are_neither_joined_nor_written(rng):
         ({"a": [[1.0], [np.inf], [1]]}, ValueError, r"a\[1, 0\] is inf"),
         ({"b": np.ones(4)}, LinAlgError, "a has 3 rows and b has 4"),
         ({"b": None}, LinAlgError, "b is 0-dimensional"),
-        ({"a": np.ones((1, 3, 2))}, LinAlgError, "two-dimensional"),
+        ({"a": np.ones(3)}, LinAlgError, "two-dimensional"),
         ({"rcond": "tight"}, TypeError, "rcond"),
         ({"rcond": np.nan}, ValueError, "rcond"),
         ({"a": np.eye(3) * 1e-300, "b": np.full(3, 1e300)}, OverflowError, "too large"),

@@ -16,6 +16,11 @@ def test_weights_sparse_rows_and_buffers(ranks):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+def test_inner_products_centred_rows_and_robust_errors(ranks):
+    launch(ranks, "modes", "robust_errors")
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_a_rank_short_of_memory_leaves_none_waiting(ranks):
     launch(ranks, "short_of_memory", "frames", "weightless_row")
 

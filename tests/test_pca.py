@@ -92,7 +92,7 @@ def test_solver_arguments_are_accepted_and_x_is_never_written(rng):
     x = samples(rng)
     x.flags.writeable = False
     options = {"svd_solver": "randomized", "iterated_power": 3, "random_state": 0, "copy": False}
-    assert PCA().get_params() == decomposition.PCA().get_params()
+    assert PCA().get_params() == decomposition.PCA().get_params() | {"scale": False}
     assert_agree(PCA(3, **options).fit(x), PCA(3).fit(x), tolerance=0)
 
 

@@ -89,7 +89,7 @@ def test_complex_weights_are_repeated_rows(rng):
 def test_standard_errors_are_nan_where_they_are_undefined(rng):
     a, b, _ = problem(rng)
     for result in (
-        gramsvd.lstsq(a[:, [0, 1, 1]], b),
+        gramsvd.lstsq(a[:, [0, 0, 1, 1]], b),
         gramsvd.lstsq(a[:4], b[:4]),
         gramsvd.lstsq(a[:5], b[:5], intercept=True),
     ):

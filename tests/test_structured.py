@@ -88,8 +88,8 @@ def test_a_direction_that_was_only_noise_still_gets_an_orthonormal_u():
 
 
 @pytest.mark.parametrize("kind", ["plain", "centred", "scaled", "weighted", "complex"])
-@pytest.mark.parametrize(("m", "n", "cond"), [(200, 33, 1e2), (700, 50, 1e6), (600, 141, 1e3)])
-def test_correlated_float64_takes_no_double_double_pass(kernels, kind, m, n, cond, rng):
+@pytest.mark.parametrize(("m", "n", "cond"), [(200, 33, 1e2), (300, 50, 1e6)])
+def test_correlated_float64_takes_no_double_double_pass(kind, m, n, cond, rng):
     a = testing.paper_matrix(m, n, cond, 100, dtype=float)
     options = {"center": kind in ("centred", "scaled"), "scale": kind == "scaled"}
     if options["center"]:
@@ -97,7 +97,7 @@ def test_correlated_float64_takes_no_double_double_pass(kernels, kind, m, n, con
     if kind == "weighted":
         options["weights"] = rng.uniform(0.5, 2, m)
     if kind == "complex":
-        a = a[:, :50] * np.exp(1j * rng.random((m, 1))) * np.exp(1j * rng.random(min(n, 50)))
+        a = a * np.exp(1j * rng.random((m, 1))) * np.exp(1j * rng.random(n))
     info = gramsvd.svd(a, **options).info
     assert (info.gram_precision, info.passes) == ("float64", 3)
     check(judge.svd, a, **options)
@@ -107,6 +107,16 @@ def test_correlated_float64_takes_no_double_double_pass(kernels, kind, m, n, con
         values = exact.Exact.of(a, options.get("weights")).values
         assert abs(exact.Exact.of(result.R).values / values - 1).max() <= result.info.error_bound
         check(judge.qr, a, **options)
+
+
+def test_every_kernel_set_preconditions_many_columns(kernels):
+    a = testing.paper_matrix(1100, 270, 1e3, dtype=float)
+    (u, s, vh), (q, r) = results = gramsvd.svd(a), gramsvd.qr(a)
+    assert [result.info.gram_precision for result in results] == ["float64"] * 2
+    limits = testing.contract(float, 270, 1e3)
+    for left, right in ((u, s[:, None] * vh), (q, r)):
+        assert testing.orthogonality(left) <= limits.u
+        assert testing.residuals(a, left, right)[0] <= limits.columns
 
 
 def summary_is_exact(a, center=False, threads=1):

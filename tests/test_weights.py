@@ -175,10 +175,10 @@ def test_bad_weights_are_named_and_leave_a_gram_as_it_was(change, message, sourc
 
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("shape", [(30, 4), (4, 30)])
-def test_a_nan_is_named_even_in_a_row_of_no_weight(source, shape, containers):
+def test_an_infinity_is_named_even_in_a_row_of_no_weight(source, shape, containers):
     a, weights = np.ones(shape), np.ones(shape[0])
-    a[2, 3], weights[2] = np.nan, 0
-    with pytest.raises(ValueError, match=r"a\[2, 3\] is nan"):
+    a[2, 3], weights[2] = np.inf, 0
+    with pytest.raises(ValueError, match=r"a\[2, 3\] is inf"):
         gramsvd.svdvals(getattr(containers, source)(a), weights=weights)
 
 

@@ -12,11 +12,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
+from time import perf_counter
 from typing import Any
 
 import accounts
+import workloads
 
-from gramsvd.bench import machine, record, workloads
+from gramsvd.bench import machine, record
 from gramsvd.bench.session import Row, Session
 from gramsvd.bench.table import number, render
 from gramsvd.bench.timing import one_setting, warm_free_memory
@@ -31,8 +33,8 @@ def _turn(call: Callable[[], Any], threads: int) -> Row:
     """The quickest of the calls that fit a turn, and of at least one."""
     best: Row = {"seconds": float("inf")}
     with one_setting("GRAMSVD_NUM_THREADS", str(threads)):
-        deadline = accounts.perf_counter() + TURN_SECONDS
-        while accounts.perf_counter() < deadline:
+        deadline = perf_counter() + TURN_SECONDS
+        while perf_counter() < deadline:
             start = accounts.clock()
             result = call()
             seconds = accounts.clock() - start

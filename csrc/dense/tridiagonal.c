@@ -44,7 +44,7 @@ static solver narrowed_to(solver self, gs_workspace *work, const piece *part) {
                     self.beside + at,
                     gs_block(&self.z, at, at, n, n),
                     gs_block(&self.spare, at, at, n, n),
-                    gs_block(&self.mixing, 0, at, n, n),
+                    gs_block(&self.mixing, 0, at, self.mixing.rows, n),
                     {0, all->poles + at, all->z + at, all->origin + at, all->shift + at},
                     self.coupling + at,
                     self.order + at,
@@ -175,14 +175,16 @@ static gs_status merge(solver *self, int middle, double strength) {
         if (self->coupling[i] == 0) d[--to] = d[i];
     for (int j = 0; j < count; j++) d[j] = secular->origin[j] + secular->shift[j];
 
-    const int formed = wanted < count ? wanted : count;
-    const gs_small mixing = gs_block(&self->mixing, 0, 0, formed, count);
-    GS_TRY(gs_secular_vectors(self->work, secular, count - formed, self->order, &mixing));
-    for (int half = 0; half < 2; half++) {
-        const int col = half ? middle : 0, cols = half ? n - middle : middle;
-        const gs_small to = gs_block(&z, count - formed, col, formed, cols);
-        const gs_small from = gs_block(&self->spare, 0, col, count, cols);
-        GS_TRY(gs_product_of(self->work, &to, &mixing, &from, (gs_how){.overwrite = true}));
+    for (int row = wanted < count ? count - wanted : 0, rows; row < count; row += rows) {
+        rows = count - row < self->mixing.rows ? count - row : self->mixing.rows;
+        const gs_small mixing = gs_block(&self->mixing, 0, 0, rows, count);
+        GS_TRY(gs_secular_vectors(self->work, secular, row, self->order, &mixing));
+        for (int half = 0; half < 2; half++) {
+            const int col = half ? middle : 0, cols = half ? n - middle : middle;
+            const gs_small to = gs_block(&z, row, col, rows, cols);
+            const gs_small from = gs_block(&self->spare, 0, col, count, cols);
+            GS_TRY(gs_product_of(self->work, &to, &mixing, &from, (gs_how){.overwrite = true}));
+        }
     }
     return GS_OK;
 }
@@ -235,7 +237,8 @@ static gs_status conquer_level(solver *self, int level) {
 
 gs_status gs_solve_tridiagonal(gs_workspace *work, const gs_tridiagonal *t, int count,
                                double *values, gs_small *z) {
-    const int n = t->n, mixed = n <= LEAF ? 0 : count > n / 2 + GS_PAD ? count : n / 2 + GS_PAD;
+    /* Large merges form their vectors a quarter at a time, to save memory. */
+    const int n = t->n, mixed = n <= LEAF ? 0 : n < 512 ? n : n / 4 + 1;
     solver self = {.work = work,
                    .diagonal = GS_ARRAY(work, double, n),
                    .beside = GS_ARRAY(work, double, n),

@@ -6,6 +6,12 @@
 #include "passes/summary.h"
 #include "policy.h"
 
+double *gs_new_ones(int count) {
+    double *ones = gs_allocate(NULL, (size_t)count * sizeof *ones);
+    for (int j = 0; ones && j < count; j++) ones[j] = 1;
+    return ones;
+}
+
 static dd inverse_square(const double *q, int n) {
     dd square = dd_of(0);
     for (int j = 0; j < n; j++) square = dd_add(square, dd_mul(dd_of(q[j]), dd_of(q[j])));

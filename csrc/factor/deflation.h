@@ -5,6 +5,8 @@
 
 #include "dense/small.h"
 
+/* The q that centres unweighted rows, to be freed with gs_free; or NULL. */
+double *gs_new_ones(int count);
 /* A new summary, of A P. */
 gs_status gs_deflate_summary(gs_workspace *work, const double *q, const gs_summary *of_a,
                              gs_summary **out);

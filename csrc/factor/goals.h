@@ -22,6 +22,9 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
 gs_status gs_finish_qr(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
 gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
 
+/* gs_polish, which with `forget` is the last to read the summary. */
+gs_status gs_polish_product(gs_workspace *work, const gs_summary *summary, bool forget, int k,
+                            gs_product **product);
 /* For a U that gs_polish finds singular, because a direction that was kept is mere noise: the
    product that makes its Q, with new directions in place of the dependent columns. */
 gs_status gs_reorthogonalize(gs_workspace *work, const gs_summary *of_u, const gs_rows *head,

@@ -58,6 +58,15 @@ static void clip_range(gs_hermitian *out) {
     }
 }
 
+static void apply_factors(gs_hermitian *out, const double *factors) {
+    double largest = 0;
+    for (int j = 0; j < out->n; j++) largest = fmax(largest, factors[j]);
+    if (largest == 0) return;
+    out->top += ilogb(largest);
+    for (int j = 0; j < out->n; j++) out->size[j] *= ldexp(factors[j], -ilogb(largest));
+    out->scaled = true;
+}
+
 static void read_mean(gs_hermitian *out, int j, const gs_product *transform, bool as_stored) {
     const gs_summary *summary = out->summary;
     const int parts = summary->type.parts;
@@ -99,6 +108,7 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
 
     for (int j = 0; j < width; j++) measure(out, j);
     (out->scaled ? standardize : clip_range)(out);
+    if (job && job->column_factors) apply_factors(out, job->column_factors);
     double least = INFINITY, most = 0;
     for (int j = 0; j < width; j++) {
         out->stored_norm[j] = out->norm[j];

@@ -171,12 +171,14 @@ static gs_status measure(const search *self, double norm, gs_spectrum *out,
 gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_job *job, double norm,
                           gs_spectrum *out, gs_leading_errors *errors) {
     search self = {work, h, .type = h->summary->type};
-    const bool with_rest = job->rest || job->fraction > 0;
+    const bool with_rest = job->rest || job->fraction > 0 || (job->truncates && job->max_error > 0);
+    const double spare = gs_spare_error(self.type, h->n),
+                 rest_limit = with_rest ? spare : ROUGH_REST_ERROR;
     GS_TRY(find_basis(&self, job));
     double rest = self.trace.hi;
     for (int i = 0; i < self.k; i++) rest -= self.squares[i];
     if (!gs_subspace_precision(self.type, self.squares[0], self.squares[self.size - 1],
-                               with_rest ? rest / self.trace.hi : 1, &self.precision))
+                               rest / self.trace.hi * (rest_limit / spare), &self.precision))
         return GS_DECLINED;
     GS_TRY(project(&self));
     gs_summary *summary = gs_summarize_gram(work, h->summary, &self.gram, NULL, NULL);
@@ -185,12 +187,11 @@ gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_jo
     GS_TRY(status);
     GS_TRY(measure(&self, norm, out, errors));
     gs_small_free(work, &self.lower);
-    const double spare = gs_spare_error(self.type, h->n);
     if (!job->final && gs_summary_precision(h->summary) == GS_DOUBLE &&
-        !(errors->gram <= spare && (!with_rest || errors->gram_rest <= spare)))
+        !(errors->gram <= spare && errors->gram_rest <= rest_limit))
         return GS_NEEDS_PRECISION;
     return errors->subspace <= spare / 2 && errors->residual_share <= 1 &&
-                   (!with_rest || errors->subspace_rest <= spare)
+                   errors->subspace_rest <= rest_limit
                ? GS_OK
                : GS_DECLINED;
 }

@@ -2,7 +2,7 @@
  * right-hand side is a row here, so c and x appear as their adjoints. */
 #include "dense/norms.h"
 #include "dense/product.h"
-#include "factor/goals.h"
+#include "factor/inference.h"
 #include "factor/results.h"
 #include "passes/panel.h"
 
@@ -13,7 +13,7 @@ typedef struct {
     gs_spectrum spectrum;
     bool with_w; /* the spectrum is that of the root as it now is, and has its w */
     int rank;
-    gs_small c, x;
+    gs_small w, c, x;
     double *squares; /* of the residuals, in b's scaled units */
     /* x is in terms of A times 2^-spectrum.exponent, and not of A's scaled columns. */
     bool from_vh;
@@ -21,10 +21,11 @@ typedef struct {
 
 static gs_status find_spectrum(problem *self, bool with_w, bool loosely) {
     self->with_w = with_w;
-    return gs_find_spectrum(self->work, self->root,
-                            (gs_spectrum_options){with_w, .precise = with_w, .loosely = loosely,
-                                                  .values_only = !with_w, .keeps_root = true},
-                            &self->spectrum);
+    return gs_find_spectrum(
+        self->work, self->root,
+        (gs_spectrum_options){with_w, .precise = with_w, .loosely = loosely, .values_only = !with_w,
+                              .keeps_x = with_w || self->job->rcond >= 0, .keeps_y = true},
+        &self->spectrum);
 }
 
 /* ||B^+||, where B's columns are as stored, before any centring. */
@@ -55,24 +56,25 @@ static gs_status find_rank(problem *self) {
 }
 
 /* What the ridge leaves of direction i, and what it takes. */
-static void find_shares(const problem *self, int i, double *kept, double *taken) {
-    const double ratio =
-        ldexp(sqrt(self->job->ridge) / self->spectrum.values[i], -self->spectrum.exponent);
+static void find_shares(const problem *self, int side, int i, double *kept, double *taken) {
+    const double ratio = ldexp(sqrt(gs_ridge_of(self->job, side)) / self->spectrum.values[i],
+                               -self->spectrum.exponent);
     *kept = 1 / (1 + ratio * ratio);
     *taken = ratio > 1 ? 1 - *kept : ratio * ratio * *kept;
 }
 
-static void find_residuals(const problem *self) {
+/* `shrunk` is c, and becomes what the ridge leaves of it. */
+static void find_residuals(const problem *self, const gs_small *shrunk) {
     for (int side = 0; side < self->c.rows; side++) {
         dd rest = self->root->h.square[self->root->h.n + side];
         for (int i = 0; i < self->rank; i++) {
             const gs_scalar c = gs_at(&self->c, side, i);
             rest = dd_sub(rest, gs_abs2_dd(c));
-            if (self->job->ridge == 0) continue;
+            if (!self->job->ridge) continue;
             double kept, taken;
-            find_shares(self, i, &kept, &taken);
+            find_shares(self, side, i, &kept, &taken);
             rest = dd_add(rest, dd_of(gs_abs2(c) * taken * taken));
-            gs_set(&self->c, side, i, gs_times(c, gs_complex(kept, 0)));
+            gs_set(shrunk, side, i, gs_times(c, gs_complex(kept, 0)));
         }
         self->squares[side] = fmax(rest.hi, 0);
     }
@@ -84,7 +86,7 @@ static gs_status solve(problem *self) {
     const gs_hermitian *h = &self->root->h;
     const int p = h->width - h->n, parts = h->summary->type.parts;
     gs_small w = self->root->y;
-    if (used < h->live || self->job->ridge > 0) {
+    if (used < h->live || self->job->ridge) {
         if (!self->with_w) GS_TRY(find_spectrum(self, true, false));
         w = gs_small_rows(&self->spectrum.w, 0, used);
     }
@@ -93,6 +95,8 @@ static gs_status solve(problem *self) {
     gs_small basis = w;
     if (self->from_vh) basis = gs_small_rows(&self->spectrum.vh, 0, used);
     const gs_small cross = gs_small_new(work, p, w.cols, parts, GS_FULL);
+    const gs_small c = gs_small_new(work, p, used, parts, GS_FULL);
+    self->w = w;
     self->c = gs_small_new(work, p, used, parts, GS_FULL);
     self->x = gs_small_new(work, p, h->n, parts, GS_FULL);
     self->squares = GS_ARRAY(work, double, p);
@@ -101,14 +105,15 @@ static gs_status solve(problem *self) {
         for (int j = 0; j < w.cols; j++)
             gs_set(&cross, side, j, gs_gram_entry(h->summary, h->factor, h->n + side, h->index[j]));
     GS_TRY(gs_product_of(work, &self->c, &cross, &w, (gs_how){GS_FULL, .adjoint_b = true}));
-    find_residuals(self);
+    gs_copy(work, &c, &self->c);
+    find_residuals(self, &c);
     for (int side = 0; self->from_vh && side < p; side++)
         for (int i = 0; i < used; i++)
-            gs_set(&self->c, side, i,
-                   gs_times(gs_at(&self->c, side, i),
+            gs_set(&c, side, i,
+                   gs_times(gs_at(&c, side, i),
                             gs_real(dd_div(dd_of(1), dd_of(self->spectrum.values[i])))));
     const gs_small x = gs_block(&self->x, 0, 0, p, basis.cols);
-    return gs_product_of(work, &x, &self->c, &basis, (gs_how){.precision = GS_FULL});
+    return gs_product_of(work, &x, &c, &basis, (gs_how){.precision = GS_FULL});
 }
 
 /* A close fit leaves a residual that the root's own errors could swamp, and is then solved again.
@@ -171,22 +176,8 @@ static gs_status unscale(const problem *self, const answers *out) {
     return gs_check_range(self->work, summary->type, &out->residuals);
 }
 
-static void write_errors(const problem *self, const double *squares, const gs_matrix *out) {
-    const gs_hermitian *h = &self->root->h;
-    const int64_t freedom = h->summary->rows - h->n - h->summary->centered;
-    const bool defined = self->rank == h->n && self->job->ridge == 0 && freedom > 0;
-    for (int j = 0; j < h->n; j++)
-        for (int side = 0; side < self->x.rows; side++) {
-            const double error =
-                defined ? sqrt(self->squares[side] / (double)freedom * squares[j]) : NAN;
-            gs_put(out, h->index[j], side, 0,
-                   ldexp(error, h->exponent[h->n + side] - h->exponent[j]));
-        }
-}
-
 /* Names the columns of any direction that the rounding of the data could have made. */
-static gs_status find_weak_columns(const problem *self, const double *squares,
-                                   gs_results *results) {
+static gs_status find_weak_columns(const problem *self, gs_results *results) {
     const gs_root *root = self->root;
     const gs_hermitian *h = &root->h;
     const double limit = 1 / gs_weak_direction(h->summary->type);
@@ -194,6 +185,9 @@ static gs_status find_weak_columns(const problem *self, const double *squares,
     GS_CHECK_MEMORY(self->work);
     GS_TRY(find_weakness(self, &inverse));
     if (inverse <= limit) return GS_OK;
+    double *squares = GS_ARRAY(self->work, double, h->n); /* the inverse Gram matrix's diagonal */
+    GS_CHECK_MEMORY(self->work);
+    gs_add_column_squares(self->work, &root->y, squares);
     for (int j = 0; j < root->y.cols; j++) {
         weight[j] = 1 / h->size[j];
         results->weak[h->index[j]] = sqrt(squares[j]) * h->stored_norm[j] > WEAK_SHARE * limit;
@@ -220,30 +214,27 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root
         return GS_BAD_ARGUMENT;
 
     problem self = {work, job, .root = root};
-    GS_TRY(find_spectrum(&self, root->x.rows < h->live || job->ridge > 0, false));
+    GS_TRY(find_spectrum(&self, root->x.rows < h->live || job->ridge, false));
     const gs_spectrum all = self.spectrum;
     gs_describe_root(root, gs_svd_bound(h->summary, root->condition, root->gram_error),
                      &results->info);
     /* A ridge tames the smallest directions, so they need not be judged, except for the rank. */
-    const bool tamed = job->ridge > 0 && job->rcond < 0;
+    const bool tamed = job->ridge_is_positive && job->rcond < 0;
     const answers out = {gs_small_new(work, n, p, type.parts, GS_PLAIN),
                          gs_small_new(work, 1, results->residuals.data ? p : 0, 1, GS_PLAIN),
                          gs_small_new(work, 1, p, type.parts, GS_PLAIN)};
-    double *squares = GS_ARRAY(work, double, n);
     GS_CHECK_MEMORY(work);
     self.rank = all.rank;
     if (!tamed) GS_TRY(find_rank(&self));
     GS_TRY(solve_for_residuals(&self));
     GS_TRY(unscale(&self, &out));
+    GS_TRY(gs_infer(work, outputs, &(gs_fit){root, &self.spectrum, self.w, self.c, self.squares}));
     if (tamed) GS_TRY(find_rank(&self));
 
-    GS_TRY(gs_write_values(type, all.rank, all.values, all.exponent, &results->s, &results->info));
+    GS_TRY(gs_write_values(type, &all, &results->s, &results->info));
     gs_write_rows(work, &out.x, NULL, &results->x, 0);
     gs_write_rows(work, &out.residuals, NULL, &results->residuals, 0);
     if (results->intercept.data) gs_write_rows(work, &out.intercept, NULL, &results->intercept, 0);
-    results->rank = self.rank;
-    gs_add_column_squares(work, &root->y, squares); /* the inverse Gram matrix's diagonal */
-    if (results->errors.data) write_errors(&self, squares, &results->errors);
-    return results->weak && job->rcond < 0 && !tamed ? find_weak_columns(&self, squares, results)
-                                                     : GS_OK;
+    results->info.solution_rank = self.rank;
+    return results->weak && job->rcond < 0 && !tamed ? find_weak_columns(&self, results) : GS_OK;
 }

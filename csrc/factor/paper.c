@@ -73,7 +73,8 @@ static gs_status finish_svd(gs_workspace *work, const gs_outputs *outputs, const
     gs_info *info = &results->info;
     info->error_bound =
         gs_paper_bound(root->h.summary, job->method, info->cond, values[0] / values[n - 1]);
-    GS_TRY(gs_write_values(type, n, values, exponent, &results->s, info));
+    GS_TRY(gs_write_values(type, &(gs_spectrum){.rank = n, .exponent = exponent, .values = values},
+                           &results->s, info));
     if (!vh->data) return GS_OK;
     gs_write_rows(work, &(gs_small){k, n, 1, 0, n, vectors, NULL}, NULL, vh, 0);
     gs_fix_signs(work->context, vh, NULL);

@@ -103,14 +103,29 @@ void gs_write_moments(const gs_hermitian *h, gs_results *results) {
         results->scale[j] = fmax(h->scale[j], DBL_TRUE_MIN); /* it is a divisor */
 }
 
-gs_status gs_write_values(gs_type type, int rank, const double *values, int exponent,
-                          const gs_matrix *s, gs_info *info) {
+double gs_norm_from(const gs_spectrum *spectrum, int k) {
+    const double norm = spectrum->rest;
+    const double unit = fmax(k < spectrum->rank ? spectrum->values[k] : 0, norm);
+    if (unit == 0) return 0;
+    double sum = norm / unit * (norm / unit);
+    for (int i = spectrum->rank - 1; i >= k; i--)
+        sum += spectrum->values[i] / unit * (spectrum->values[i] / unit);
+    return unit * sqrt(sum);
+}
+
+gs_status gs_write_values(gs_type type, const gs_spectrum *spectrum, const gs_matrix *s,
+                          gs_info *info) {
+    const int rank = spectrum->rank, exponent = spectrum->exponent;
+    const double *values = spectrum->values;
+    info->norm = ldexp(gs_norm_from(spectrum, 0), exponent);
+    info->rest = ldexp(gs_norm_from(spectrum, (int)s->cols), exponent);
     if (rank && isinf(gs_rounded(type, ldexp(values[0], exponent)))) return GS_OVERFLOW;
     for (int i = 0; i < s->cols; i++) gs_put(s, 0, i, 0, i < rank ? ldexp(values[i], exponent) : 0);
     if (!rank) return GS_OK;
     const bool all = rank == info->rank;
     const double spacing = type.single ? FLT_TRUE_MIN : DBL_TRUE_MIN;
-    const double smallest = ldexp(values[rank - 1], exponent);
+    const double smallest =
+        s->cols ? ldexp(values[(s->cols < rank ? s->cols : rank) - 1], exponent) : 1;
     if (smallest < (type.single ? FLT_MIN : DBL_MIN))
         info->error_bound += fmin(1, spacing / smallest);
     while (all && info->rank && gs_rounded(type, ldexp(values[info->rank - 1], exponent)) == 0)

@@ -2,7 +2,7 @@
 #ifndef GS_RESULTS_H
 #define GS_RESULTS_H
 
-#include "factor/root.h"
+#include "factor/spectrum.h"
 
 /* x as the working type would hold it. */
 static inline double gs_rounded(gs_type type, double x) { return type.single ? (float)x : x; }
@@ -22,8 +22,10 @@ void gs_write_moments(const gs_hermitian *h, gs_results *results);
    where that is -1. */
 gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *source,
                             const gs_matrix *r);
-/* Writes values 2^exponent, then zeros, into s, and corrects info for values that underflow. */
-gs_status gs_write_values(gs_type type, int rank, const double *values, int exponent,
-                          const gs_matrix *s, gs_info *info);
+/* The norm of the values from the k-th on. They may span the whole range of exponents. */
+double gs_norm_from(const gs_spectrum *spectrum, int k);
+/* Writes the values, then zeros, into s. Sets info's norms, and corrects it for underflow. */
+gs_status gs_write_values(gs_type type, const gs_spectrum *spectrum, const gs_matrix *s,
+                          gs_info *info);
 
 #endif

@@ -23,7 +23,7 @@ static gs_status read_matrix(gs_workspace *work, const gs_matrix *a, int rows, i
 }
 
 static gs_status compose(gs_workspace *work, const gs_product *product, const double *s,
-                         const gs_matrix *vh, int rank, double ridge, const gs_matrix *b,
+                         const gs_matrix *vh, int rank, const double *ridge, const gs_matrix *b,
                          gs_product **solution) {
     const gs_product_shape shape = product->shape;
     const int parts = shape.type.parts, p = (int)b->rows;
@@ -39,7 +39,7 @@ static gs_status compose(gs_workspace *work, const gs_product *product, const do
     for (int i = 0; i < rank; i++)
         for (int side = 0; side < p; side++) {
             const gs_scalar z = gs_at(&c, side, i);
-            const dd divisor = dd_of(s[i] + ridge / s[i]), re = dd_div(z.re, divisor),
+            const dd divisor = dd_of(s[i] + ridge[side] / s[i]), re = dd_div(z.re, divisor),
                      im = dd_div(z.im, divisor);
             gs_set(&real, i * parts, side * parts, gs_real(re));
             if (parts == 1) continue;
@@ -60,8 +60,8 @@ static gs_status compose(gs_workspace *work, const gs_product *product, const do
 }
 
 gs_status gs_shortest_solution(gs_context *context, const gs_product *product, const double *s,
-                               const gs_matrix *vh, int rank, double ridge, const gs_matrix *b,
-                               gs_product **solution) {
+                               const gs_matrix *vh, int rank, const double *ridge,
+                               const gs_matrix *b, gs_product **solution) {
     GS_IN_OWN_FP_MODE;
     gs_workspace work = {.context = context};
     return gs_finish(&work, compose(&work, product, s, vh, rank, ridge, b, solution));

@@ -112,13 +112,13 @@ gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_option
     /* The columns of zeros come last. */
     gs_small x = gs_block(&root->x, 0, 0, r, h->live),
              w = options.with_w ? root->y : (gs_small){.parts = x.parts};
-    if (options.keeps_root) {
+    if (options.keeps_x)
         x = copy_of(work, &x, precision);
-        if (options.with_w) w = copy_of(work, &w, precision);
-    } else {
-        if (!options.with_w) gs_small_free(work, &root->y);
-        root->x.hi = root->x.lo = root->y.hi = root->y.lo = NULL;
-    }
+    else
+        root->x.hi = root->x.lo = NULL;
+    if (options.keeps_y && options.with_w) w = copy_of(work, &w, precision);
+    if (!options.keeps_y && !options.with_w) gs_small_free(work, &root->y);
+    if (!options.keeps_y) root->y.hi = root->y.lo = NULL;
     fit_words(work, &x, precision);
     fit_words(work, &w, precision);
     GS_CHECK_MEMORY(work);

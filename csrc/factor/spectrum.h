@@ -17,10 +17,10 @@ typedef struct {
 
 typedef struct {
     bool with_w;
-    bool precise;     /* w must be as good as the root, whatever the type */
-    bool loosely;     /* as for gs_grade_root */
-    bool values_only; /* vh may then be rough */
-    bool keeps_root;  /* or else its x and y are freed */
+    bool precise;          /* w must be as good as the root, whatever the type */
+    bool loosely;          /* as for gs_grade_root */
+    bool values_only;      /* vh may then be rough */
+    bool keeps_x, keeps_y; /* or else the root's are used up */
 } gs_spectrum_options;
 
 /* It may grade the root, and so lower its rank. */

@@ -1,3 +1,4 @@
+#include "dense/norms.h"
 #include "dense/null_space.h"
 #include "factor/goals.h"
 #include "factor/results.h"
@@ -17,21 +18,21 @@ static gs_status complete_vh(gs_workspace *work, const gs_spectrum *spectrum, in
     return GS_OK;
 }
 
-/* The norm of the values from the k-th on. They may span the whole range of exponents. */
-static double norm_from(const gs_spectrum *spectrum, int k) {
-    const double unit = fmax(k < spectrum->rank ? spectrum->values[k] : 0, spectrum->rest);
-    if (unit == 0) return 0;
-    double sum = spectrum->rest / unit * (spectrum->rest / unit);
-    for (int i = spectrum->rank - 1; i >= k; i--)
-        sum += spectrum->values[i] / unit * (spectrum->values[i] / unit);
-    return unit * sqrt(sum);
-}
-
-static int count_fraction(const gs_spectrum *spectrum, double fraction) {
-    const double total = norm_from(spectrum, 0);
-    int k = 0;
-    for (double sum = 0; k < spectrum->rank && sum <= fraction; k++)
-        sum += spectrum->values[k] / total * (spectrum->values[k] / total);
+/* How many of the first k values the job keeps. */
+static int count_kept(const gs_spectrum *spectrum, const gs_job *job, int k) {
+    const double total = gs_norm_from(spectrum, 0), *values = spectrum->values;
+    if (job->fraction > 0 && spectrum->rank) {
+        k = 0;
+        for (double sum = 0; k < spectrum->rank && sum <= job->fraction; k++)
+            sum += values[k] / total * (values[k] / total);
+    }
+    if (!job->truncates) return k;
+    if (k > spectrum->rank) k = spectrum->rank;
+    double rest = gs_norm_from(spectrum, k);
+    while (k && ((rest = hypot(rest, values[k - 1])) <= job->max_error * total ||
+                 values[k - 1] <= job->rtol * values[0] ||
+                 (job->atol > 0 && ldexp(values[k - 1], spectrum->exponent) <= job->atol)))
+        k--;
     return k;
 }
 
@@ -70,18 +71,22 @@ static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_ma
     return GS_OK;
 }
 
-/* By Weyl's inequality the first k values feel the Gram matrix's error no more than if ||B^+|| were
-   the largest column norm over the k-th. */
+/* For the first k values: see (16) in docs/analysis.md. */
 static double bound_first(const gs_root *root, const gs_spectrum *spectrum, int k) {
     const gs_hermitian *h = spectrum->h;
+    if (!spectrum->rank) return gs_svd_bound(h->summary, root->condition, root->gram_error);
+    const double ratio = ldexp(gs_widest_column(h), h->top - spectrum->exponent) /
+                         spectrum->values[k > spectrum->rank ? spectrum->rank - 1
+                                          : k                ? k - 1
+                                                             : 0];
     gs_condition condition = root->condition;
-    if (!k || k >= spectrum->rank) return gs_svd_bound(h->summary, condition, root->gram_error);
-    const double widest = ldexp(gs_widest_column(h), h->top - spectrum->exponent);
-    condition.inverse_norm =
-        fmin(condition.inverse_norm, fmax(1, widest / spectrum->values[k - 1]));
-    const double weyl = gs_gram_error(h->summary, condition);
-    return gs_svd_bound(h->summary, condition,
-                        root->had_thin_pass ? root->gram_error : fmin(root->gram_error, weyl));
+    double eta = root->gram_error;
+    if (k < spectrum->rank) {
+        condition.inverse_norm = fmin(condition.inverse_norm, fmax(1, ratio));
+        if (!root->had_thin_pass) eta = fmin(eta, gs_gram_error(h->summary, condition));
+    }
+    if (spectrum->rank < h->live) eta += gs_dependence_error(h->summary, ratio);
+    return gs_svd_bound(h->summary, condition, eta);
 }
 
 gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
@@ -95,7 +100,7 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
         (results->vh.data ? !gs_has_shape(&results->vh, k, h->n, type, false)
                           : job->tall && k && h->n))
         return GS_BAD_ARGUMENT;
-    if (job->fraction > 0 && spectrum->rank) k = count_fraction(spectrum, job->fraction);
+    k = count_kept(spectrum, job, k);
     gs_matrix s = results->s, vh = results->vh;
     s.cols = vh.rows = results->count = k;
 
@@ -106,9 +111,7 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
                          ? gs_svd_bound(h->summary, condition, leading->gram + leading->subspace)
                          : bound_first(root, spectrum, k),
                      &results->info);
-    GS_TRY(gs_write_values(type, spectrum->rank, spectrum->values, spectrum->exponent, &s,
-                           &results->info));
-    if (job->rest) results->rest = ldexp(norm_from(spectrum, k), spectrum->exponent);
+    GS_TRY(gs_write_values(type, spectrum, &s, &results->info));
     gs_write_moments(h, results);
     return vh.data ? write_vh(work, spectrum, &vh, root->count, job->tall) : GS_OK;
 }
@@ -120,13 +123,17 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_
     GS_TRY(gs_write_svd(work, outputs, root, spectrum, leading));
     if (!job->tall) return GS_OK;
     const bool dependent = !leading && spectrum->rank < h->live;
-    GS_TRY(
-        gs_make_product(work,
-                        &(gs_tall_factor){h, &spectrum->w, NULL, outputs->results->count,
-                                          root->condition.norm, outputs->head, job->deflate,
-                                          dependent ? spectrum->values : NULL, spectrum->exponent},
-                        outputs->product));
-    (*outputs->product)->polish =
-        gs_needs_polish(h->summary, leading ? leading->growth : root->condition.inverse_norm);
+    GS_TRY(gs_make_product(work,
+                           &(gs_tall_factor){h, &spectrum->w, NULL, outputs->results->count,
+                                             root->condition.norm, outputs->head, job->deflate,
+                                             dependent ? spectrum->values : NULL,
+                                             spectrum->exponent, job->row_change},
+                           outputs->product));
+    /* Only the columns that are made need be orthonormal. */
+    double growth = leading ? leading->growth : root->condition.inverse_norm;
+    const gs_small made = gs_small_rows(&spectrum->w, 0, outputs->results->count);
+    if (made.rows < spectrum->rank && gs_needs_polish(h->summary, growth))
+        GS_TRY(gs_estimate_norm(work, &made, h->norm, &growth));
+    (*outputs->product)->polish = gs_needs_polish(h->summary, growth);
     return GS_OK;
 }

@@ -244,6 +244,7 @@ gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_p
     /* To leave a few columns out would cost more than it saves. */
     const bool every = factor->deflate || !made || 16 * factor->w->cols > 15 * h->n;
     GS_TRY(fill(work, factor, made, completes ? count : 0, every, out));
+    (*out)->row_change = factor->row_change;
     if (factor->deflate) gs_deflate_product(work->context, factor->deflate, *out);
     if (h->summary->centered && made) {
         const int bias = (*out)->exponent[h->index[0] * h->summary->type.parts] - h->exponent[0];

@@ -18,6 +18,7 @@ typedef struct {
     /* If set, the singular values over 2^exponent, so that small rows of A can be protected. */
     const double *values;
     int exponent;
+    gs_row_change row_change;
 } gs_tall_factor;
 
 gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_product **out);

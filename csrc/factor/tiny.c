@@ -118,6 +118,12 @@ static void write(const problem *self, const double *squares, const gs_matrix *u
     const int k = results->count = (int)results->s.cols;
     for (int j = 0; j < self->n; j++) order[j] = j;
     gs_sort_descending(self->n, squares, order);
+    for (int i = 0; i < self->n; i++) {
+        results->info.norm += squares[order[i]];
+        results->info.rest += i < k ? 0 : squares[order[i]];
+    }
+    results->info.norm = sqrt(results->info.norm);
+    results->info.rest = sqrt(results->info.rest);
     for (int i = 0; i < k; i++) {
         const double *y = self->y[order[i]], *v = y + self->padded;
         signs[i] = 1;
@@ -137,8 +143,9 @@ static void write(const problem *self, const double *squares, const gs_matrix *u
 static bool suits(const gs_job *job, const gs_matrix *a, const gs_results *results) {
     const int64_t k = job->k ? job->k : a->cols;
     return job->goal == GS_SVD && job->method == GS_AUTO && job->type.parts == 1 && !job->scale &&
-           !job->weighted && !job->deflate && !job->rest && job->fraction == 0 && !a->starts &&
-           k > 0 && k <= a->cols && a->cols <= COLUMNS && a->rows >= a->cols && a->rows <= ROWS &&
+           !job->weighted && !job->deflate && !job->row_change && !job->column_factors &&
+           !job->truncates && !job->rest && job->fraction == 0 && !a->starts && k > 0 &&
+           k <= a->cols && a->cols <= COLUMNS && a->rows >= a->cols && a->rows <= ROWS &&
            gs_has_shape(&results->s, 1, k, job->type, true) &&
            (results->vh.data ? gs_has_shape(&results->vh, k, a->cols, job->type, true)
                              : !job->tall);
@@ -176,12 +183,12 @@ bool gs_tiny_svd(const gs_kernels *kernels, const gs_job *job, const gs_matrix *
     multiply(&self, v);
     if (!orthogonalize(&self, squares) || !gs_suits_tiny_path(job->type, range, spread(n, squares)))
         return false;
+    results->info = (gs_info){n, .passes = 1 + job->tall};
     write(&self, squares, u, results);
 
     diagonalize(n, unit, NULL, 0.125);
     for (int j = 0; j < n; j++) squares[j] = fabs(unit[j][j]);
-    const double cond = spread(n, squares);
-    results->info = (gs_info){n, cond, gs_tiny_bound(job->type, job->center, cond), GS_DOUBLE,
-                              .passes = 1 + job->tall};
+    results->info.cond = spread(n, squares);
+    results->info.error_bound = gs_tiny_bound(job->type, job->center, results->info.cond);
     return true;
 }

@@ -108,6 +108,7 @@ static gs_status sum_block(void *job, int64_t block, gs_worker *worker) {
     const int64_t first = first_row(self, block), count = first_row(self, block + 1) - first;
     const gs_rows rows = gs_take_all_rows(plan->rows, first, count, 1);
     count_rows(&rows, sum);
+    sum->weighted |= plan->request.row_change != GS_KEEP_ROWS;
     gs_status status = !isfinite(sum->weight[0]) ? GS_OVERFLOW : GS_OK;
     if (!status && count)
         status = (plan->sparse ? gs_sum_sparse_block : gs_sum_dense_block)(
@@ -167,7 +168,7 @@ gs_status gs_gram(gs_context *context, const gs_rows *all, const gs_request *req
     if (m < 0 || n < 0 || n > GS_MAX_COLUMNS || n > all->a.cols || p < 0 || p > INT32_MAX / 4 ||
         rows.a.parts > parts || (p && (rows.b.rows != m || rows.b.parts > parts)) ||
         (transform && (p || transform->shape.n != n * parts)) ||
-        (request->columns && rows.a.starts))
+        (request->columns && rows.a.starts) || (request->row_change && p))
         return GS_BAD_ARGUMENT;
     if (m && n + p)
         return run(context, (gs_gram_plan){.rows = &rows, .request = *request}, summary);

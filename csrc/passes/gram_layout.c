@@ -29,7 +29,10 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
         plan->width += plan->lead = transform->shape.width;
     }
     const bool likely = precise || (rows->a.element >= GS_BOOL && rows->a.rows > GS_WHOLE_ROWS);
-    plan->seeks_whole = !rows->weights && !transform && !preconditioner &&
+    plan->standardizer =
+        gs_standardizer_for(work, plan->request.row_change, &rows->a, rows->type.parts);
+    plan->seeks_whole = !rows->weights && !plan->request.row_change && !transform &&
+                        !preconditioner &&
                         plan->lead >= (likely ? LEAST_WHOLE_COLUMNS : WHOLE_COLUMNS);
     plan->ld = gs_panel_stride(plan->width, sizeof(double));
     /* A narrow panel fits the first-level cache. A wide one cannot, so it is made tall enough to

@@ -15,15 +15,32 @@ int gs_count_slab_panels(const gs_gram_block *block, int64_t first) {
                                                              : (int)(left - 1) / plan->height + 1;
 }
 
-void gs_pack_unweighted(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
-                        gs_gram_panel *panel) {
+/* An infinity stays, to be found. */
+static void clear_nans_of_no_weight(const gs_gram_plan *plan, const gs_rows *rows,
+                                    const gs_gram_panel *panel) {
+    for (int i = 0; rows->weights && i < panel->rows; i++) {
+        double *row = panel->entries + i * plan->ld;
+        if (gs_weight(rows, i) > 0) continue;
+        for (int j = 0; j < plan->ld; j++) row[j] = isnan(row[j]) ? 0 : row[j];
+    }
+}
+
+static void pack(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
+                 gs_gram_panel *panel) {
     const gs_gram_plan *plan = self->block.plan;
     const gs_matrix *side[2] = {&rows->a, &rows->b};
     panel->rows = (int)rows->a.rows;
     for (int s = 0, at = plan->thin.count ? plan->lead : 0; s < 1 + !!rows->b.cols;
          s++, at = plan->lead)
-        gs_pack(plan->kernels, side[s], rows->type.parts, adjusted ? self->scale + at : NULL,
-                self->shift + at, panel->entries + at, plan->ld);
+        gs_pack_standardized(plan->kernels, &plan->standardizer, side[s], rows->type.parts,
+                             adjusted ? self->scale + at : NULL, self->shift + at,
+                             panel->entries + at, plan->ld);
+}
+
+void gs_pack_unweighted(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
+                        gs_gram_panel *panel) {
+    pack(self, rows, adjusted, panel);
+    clear_nans_of_no_weight(self->block.plan, rows, panel);
 }
 
 static void weigh(const gs_gram_plan *plan, const gs_gram_panel *panel) {
@@ -65,7 +82,7 @@ static void precondition(const gs_dense_block *self, const gs_rows *rows, int64_
     const gs_matrix packed = gs_view(panel->entries, GS_FLOAT64, count, plan->lead, plan->ld);
     gs_matrix source = rows->a;
     if (count % GS_ROW_MULTIPLE || !gs_is_plain(&source, 1)) {
-        gs_pack_unweighted(self, rows, false, panel);
+        pack(self, rows, false, panel);
         source = packed;
         source.rows = gs_round_up(count, GS_ROW_MULTIPLE);
     }
@@ -83,6 +100,7 @@ void gs_pack_to_sum(const gs_dense_block *self, int64_t first, gs_gram_panel *pa
         panel->next = gs_look_ahead(&plan->lookahead, self->block.first + first + rows.a.rows);
     if (plan->preconditioner) {
         precondition(self, &rows, first, panel);
+        clear_nans_of_no_weight(plan, &rows, panel);
     } else {
         gs_pack_unweighted(self, &rows, self->adjusted, panel);
     }

@@ -6,6 +6,7 @@
 
 #include "passes/operand.h"
 #include "passes/prefetch.h"
+#include "passes/standardize.h"
 #include "runtime/tasks.h"
 
 typedef struct {
@@ -23,6 +24,7 @@ typedef struct {
     /* For panels: */
     ptrdiff_t ld;
     gs_lookahead lookahead;
+    gs_standardizer standardizer;
     gs_operand thin; /* the request's transform, if that makes columns */
     int slab_panels; /* how many are packed before they are summed */
     int tile_count;

@@ -25,7 +25,7 @@ bool gs_plan_sparse_gram(gs_gram_plan *plan) {
     /* Panels round what they shift or weight, and sparse kernels do not. The product must agree. */
     const bool bound = precise && request->for_product && (rows->centered || rows->weights);
     if ((request->transform && request->transform->shape.width) || plan->preconditioner ||
-        (dense && (bound || plan->lead < LEAST_DENSE_COLUMNS)))
+        (dense && (bound || request->row_change || plan->lead < LEAST_DENSE_COLUMNS)))
         return false;
     const double stored = dense ? gs_sample_row_length(&rows->a)
                                 : (double)gs_count_entries(&rows->a) / (double)rows->a.rows;
@@ -149,7 +149,7 @@ static void measure_row(const gs_sparse_block *self, int64_t i, gs_lane *lane) {
         const int32_t j = lane->row.column[e];
         largest[j] = size > largest[j] ? size : largest[j];
         carried[j] += weight;
-        not_finite |= !(size <= DBL_MAX);
+        not_finite |= weight > 0 ? !(size <= DBL_MAX) : isinf(value) != 0;
         fractions |= (size + 0x1p52) - 0x1p52 != size || size > LARGEST_WHOLE;
     }
     if (fractions && !lane->fractions) lane->fractions = true;
@@ -192,7 +192,8 @@ static void add_row(const gs_sparse_block *self, int64_t i, double share, const 
 }
 
 static void add_share_of_row(const gs_sparse_block *self, int64_t i, gs_lane *lane) {
-    add_row(self, i, gs_weight(&self->rows, i) / self->block.summary->weight[0], lane);
+    if (gs_weight(&self->rows, i) > 0)
+        add_row(self, i, gs_weight(&self->rows, i) / self->block.summary->weight[0], lane);
 }
 
 /* Once the heavy columns are listed, their sums take the place of the weights that they carry. */

@@ -30,6 +30,7 @@ gs_product *gs_product_new(gs_context *context, gs_product_shape shape) {
 gs_product *gs_product_copy(const gs_product *product) {
     gs_product *copy = gs_product_new(NULL, product->shape);
     if (!copy) return NULL;
+    copy->row_change = product->row_change;
     copy->keeps_rest = product->keeps_rest;
     copy->polish = product->polish;
     copy->constant = product->constant;

@@ -16,8 +16,11 @@ static gs_status finish(gs_plan *plan) {
     if (job->goal == GS_LSTSQ) return gs_finish_lstsq(work, &plan->outputs, &plan->root);
     if (!job->rest && !job->final) gs_summary_forget_gram(plan->root.h.summary);
     if (job->goal == GS_QR) return gs_finish_qr(work, &plan->outputs, &plan->root);
+    /* After a float64 pass, svdvals has the very bits of svd. */
+    const bool precise = gs_summary_precision(plan->root.h.summary) == GS_DOUBLE_DOUBLE;
     const gs_spectrum_options options = {.with_w = job->tall,
-                                         .values_only = !plan->outputs.results->vh.data};
+                                         .values_only = !plan->outputs.results->vh.data &&
+                                                        !job->type.single && precise};
     if (!plan->has_leading) GS_TRY(gs_find_spectrum(work, &plan->root, options, &plan->spectrum));
     return gs_finish_svd(work, &plan->outputs, &plan->root, &plan->spectrum,
                          plan->has_leading ? &plan->errors : NULL);
@@ -105,6 +108,9 @@ static gs_status on_summary(gs_plan *plan, const gs_summary *summary) {
     if (summary->centered != plan->job.center ||
         plan->job.targets * summary->type.parts > summary->lead)
         return GS_BAD_ARGUMENT;
+    if (plan->job.row_change && !plan->ones && summary->lead) {
+        if (!(plan->job.deflate = plan->ones = gs_new_ones(summary->lead))) return GS_NO_MEMORY;
+    }
     if (plan->job.deflate) {
         GS_TRY(gs_deflate_summary(&plan->work, plan->job.deflate, summary, &plan->derived));
         summary = plan->derived;

@@ -17,7 +17,7 @@ typedef struct {
     gs_context *context;
     gs_plan plan;
     gs_rows rows;
-    const gs_matrix *tall;
+    gs_matrix tall;
     gs_summary *summaries[MAX_SUMMARIES];
     int count;
 } server;
@@ -33,7 +33,7 @@ static gs_status summarize(server *self, gs_summary **summary) {
     }
     if (memory->preconditioner)
         return gs_gram_preconditioned(self->context, &rows, memory->preconditioner,
-                                      memory->keeps ? self->tall : NULL, summary);
+                                      memory->keeps ? &self->tall : NULL, summary);
     return gs_serve(self->context, &rows, self->plan.step.request, false, summary);
 }
 
@@ -43,10 +43,12 @@ static gs_status serve(server *self, double mark, gs_results *results) {
     gs_info *info = &results->info;
     for (;;) {
         if (plan->step.product) {
-            const gs_rows u = {*self->tall, .type = self->rows.type, .weights = self->rows.weights,
+            if (plan->job.make_tall && !plan->memory.from_u)
+                GS_TRY(plan->job.make_tall(plan->job.host, results->count, &self->tall));
+            const gs_rows u = {self->tall, .type = self->rows.type, .weights = self->rows.weights,
                                .weight_step = self->rows.weight_step};
             GS_TRY(gs_timed(gs_multiply(context, plan->step.product,
-                                        plan->memory.from_u ? &u : &self->rows, 0, self->tall),
+                                        plan->memory.from_u ? &u : &self->rows, 0, &self->tall),
                             &mark, &info->multiply_seconds));
             self->rows = u;
         }
@@ -70,7 +72,8 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
                    gs_summary **summary) {
     GS_IN_OWN_FP_MODE;
     const gs_matrix *a = &rows->a;
-    if (a->rows < 0 || a->cols < 0 || a->cols > GS_MAX_COLUMNS || job->tall != !!tall ||
+    if (a->rows < 0 || a->cols < 0 || a->cols > GS_MAX_COLUMNS ||
+        job->tall != (tall || job->make_tall) ||
         (tall && (tall->rows != a->rows ||
                   tall->cols != (job->goal == GS_QR ? results->r.rows : results->s.cols))))
         return GS_BAD_ARGUMENT;
@@ -80,7 +83,7 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
     double mark = gs_now();
     if (gs_tiny_svd(context->kernels, &own, a, tall, results))
         return gs_timed(GS_OK, &mark, &results->info.factor_seconds);
-    server self = {context, .rows = *rows, .tall = tall};
+    server self = {context, .rows = *rows, .tall = tall ? *tall : (gs_matrix){0}};
     self.rows.centered = job->center;
     results->info = (gs_info){0};
     const gs_access access = !tall || tall->data == a->data ? GS_NO_ACCESS
@@ -117,11 +120,21 @@ static gs_status solve_member(const pile *self, gs_context *context, int64_t i) 
     if (rows.weights)
         rows.weights = (const double *)((const char *)rows.weights + stack->weights[i]);
     if (tall.data) tall.data += stack->tall[i];
-    gs_matrix *small[] = {&results.s, &results.vh, &results.r};
-    for (int part = 0; part < 3; part++)
-        if (small[part]->data)
-            small[part]->data += i * small[part]->rows * small[part]->cols * small[part]->parts *
-                                 gs_element_size(small[part]->element);
+    if (stack->b) rows.b.data += stack->b[i];
+    gs_matrix *small[] = {&results.s,
+                          &results.vh,
+                          &results.r,
+                          &results.x,
+                          &results.errors,
+                          &results.residuals,
+                          &results.intercept,
+                          &results.inference.figures,
+                          &results.inference.factor};
+    for (gs_matrix **part = small; part < small + sizeof small / sizeof *small; part++)
+        if ((*part)->data)
+            (*part)->data += i * (*part)->rows * (*part)->cols * (*part)->parts *
+                             gs_element_size((*part)->element);
+    if (results.weak) results.weak += i * rows.a.cols;
     if (results.mean) results.mean += i * rows.a.cols * rows.type.parts;
     if (results.scale) results.scale += i * rows.a.cols;
     const gs_status status = gs_solve(context, &self->job, &rows, self->job.tall ? &tall : NULL,

@@ -80,6 +80,7 @@ void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const 
     *plan = (gs_plan){.job = *job, .route = -1};
     if (rows) plan->m = rows->a.rows, plan->n = rows->a.cols, plan->access = access;
     plan->first = first_request(plan);
+    plan->first.row_change = job->row_change;
     if (rows && plan->first.predict) {
         plan->first.precision = gs_predict(context, rows, &plan->first, false);
         plan->first.predict = false;
@@ -90,6 +91,7 @@ void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const 
 void gs_end_plan(gs_plan *plan) {
     gs_release(&plan->work);
     gs_summary_free(plan->derived);
+    gs_free(plan->ones);
     gs_product_free(plan->transform);
     gs_product_free(plan->product);
 }

@@ -33,9 +33,11 @@ struct gs_plan {
     gs_memory_step memory;
     gs_request first, request;
     int passes;
+    bool has_u; /* it has handed out a product, so further passes are over U */
     gs_outputs outputs;
     const gs_summary *summary;
     gs_summary *derived; /* a summary that the plan has made itself */
+    double *ones;        /* what centring the rows deflates by */
     gs_product *transform, *product;
     gs_root root;
     gs_small thin_w; /* what makes the columns of a thin pass */

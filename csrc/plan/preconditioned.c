@@ -85,7 +85,8 @@ gs_status gs_precondition_from_summary(gs_plan *plan) {
 static bool can_keep_y(const gs_plan *plan) {
     const gs_job *job = &plan->job;
     return plan->access != GS_NO_ACCESS && plan->n && job->method == GS_AUTO &&
-           (!job->k || job->k == plan->n) && !job->deflate && !job->rest;
+           (!job->k || job->k == plan->n) &&
+           !(job->deflate || job->row_change || job->rest || job->truncates || job->column_factors);
 }
 
 bool gs_suits_samples(const gs_plan *plan) {

@@ -1,5 +1,6 @@
 /* Predicts from a sample whether a float64 Gram pass would be wasted. Only the whole Gram matrix
  * may decide that it was enough. */
+#include "factor/deflation.h"
 #include "factor/leading.h"
 #include "passes/gram.h"
 #include "passes/panel.h"
@@ -10,10 +11,10 @@ enum { ROWS_PER_COLUMN = 16, SOME_COLUMNS = 48 };
 /* A sample of more columns would keep Ctrl-C waiting. */
 enum { MAX_SAMPLED_COLUMNS = 1024 };
 
-static gs_status judge(gs_workspace *work, const gs_summary *summary, int leading,
-                       bool allow_thin_pass) {
+static gs_status judge(gs_workspace *work, const gs_summary *summary, const double *deflate,
+                       int leading, bool allow_thin_pass) {
     gs_root root = {0};
-    GS_TRY(gs_read_summary(work, summary, NULL, NULL, &root.h));
+    GS_TRY(gs_read_summary(work, summary, &(gs_job){.deflate = deflate}, NULL, &root.h));
     GS_TRY(gs_find_root(work,
                         (gs_root_options){leading ? GS_FOR_RANK : GS_FOR_VERDICT,
                                           allow_thin_pass ? GS_BY_ANGLE : GS_IN_ORDER,
@@ -25,20 +26,26 @@ static gs_status judge(gs_workspace *work, const gs_summary *summary, int leadin
                            &(gs_spectrum){0}, &(gs_leading_errors){0});
 }
 
-static gs_precision try_sample(gs_context *context, const gs_rows *rows, int64_t count,
-                               double slack, int leading, bool allow_thin_pass) {
+static gs_precision try_sample(gs_context *context, const gs_rows *rows, gs_row_change change,
+                               int64_t count, double slack, int leading, bool allow_thin_pass) {
     /* The sample is short work, and a failure here could not carry an interruption to the host. */
     gs_context quiet = {
         .kernels = context->kernels, .threads = context->threads, .madds = context->madds};
     gs_workspace work = {.context = &quiet};
     gs_rows sample = gs_take_all_rows(rows, 0, count, (rows->a.rows / count - 1) | 1);
     sample.b.cols = 0;
-    gs_summary *summary;
-    gs_status status = gs_gram(&quiet, &sample, &(gs_request){.precision = GS_DOUBLE}, &summary);
-    if (!status && gs_summary_precision(summary) == GS_DOUBLE) {
-        summary->noise /= slack;
-        status = gs_finish(&work, judge(&work, summary, leading, allow_thin_pass));
+    gs_summary *summary, *deflated = NULL;
+    gs_status status = gs_gram(&quiet, &sample, &(gs_request){.row_change = change}, &summary);
+    double *ones = !status && change ? gs_new_ones(summary->lead) : NULL;
+    if (ones) status = gs_deflate_summary(&work, ones, summary, &deflated);
+    gs_summary *judged = deflated ? deflated : summary;
+    if (!status && gs_summary_precision(judged) == GS_DOUBLE) {
+        judged->noise /= slack;
+        status = judge(&work, judged, ones, leading, allow_thin_pass && !change);
     }
+    gs_release(&work);
+    gs_free(ones);
+    gs_summary_free(deflated);
     gs_summary_free(summary);
     return status ? GS_DOUBLE_DOUBLE : GS_DOUBLE;
 }
@@ -55,7 +62,8 @@ gs_precision gs_predict(gs_context *context, const gs_rows *rows, const gs_reque
     const double slack = gs_sample_slack(costly);
     /* Unless the sample is a small part of the rows, it costs more than it can save. */
     if (m >= (costly ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)
-        return try_sample(context, rows, count, slack, leading, allow_thin_pass);
+        return try_sample(context, rows, request->row_change, count, slack, leading,
+                          allow_thin_pass);
     if (costly) return GS_DOUBLE_DOUBLE;
     const bool all = !leading && !rows->type.single; /* a mild condition is then enough to fail */
     const int64_t columns = all && n / 4 > SOME_COLUMNS ? n / 4 : SOME_COLUMNS;
@@ -67,8 +75,8 @@ gs_precision gs_predict(gs_context *context, const gs_rows *rows, const gs_reque
     some.a.cols = columns;
     const double wider =
         gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, (int)columns);
-    return try_sample(context, &some, ROWS_PER_COLUMN * columns, slack * wider, -!!leading,
-                      !rows->b.cols);
+    return try_sample(context, &some, request->row_change, ROWS_PER_COLUMN * columns, slack * wider,
+                      -!!leading, !rows->b.cols);
 }
 
 gs_status gs_serve(gs_context *context, const gs_rows *rows, const gs_request *request, bool costly,

@@ -4,6 +4,7 @@
 
 void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage) {
     request.for_product = plan->job.tall;
+    if (!plan->has_u) request.row_change = plan->job.row_change;
     plan->request = request;
     plan->stage = stage;
     plan->passes++;
@@ -28,9 +29,11 @@ static gs_status on_singular_u(gs_plan *plan, const gs_summary *of_u) {
 }
 
 static gs_status on_u(gs_plan *plan, const gs_summary *of_u) {
-    gs_product *product;
-    const gs_status status = gs_polish(plan->work.context, of_u, plan->product->shape.k, &product);
-    if (!status) end_with(plan, product, true);
+    const int k = plan->product->shape.k;
+    end_with(plan, NULL, true);
+    const gs_status status = gs_polish_product(&plan->work, of_u, true, k, &plan->product);
+    if (!status) end_with(plan, plan->product, true);
+    gs_release(&plan->work);
     if (status != GS_NO_CONVERGENCE) return status;
     gs_ask(plan, (gs_request){.precision = GS_DOUBLE_DOUBLE}, on_singular_u);
     plan->step.centered = false;
@@ -39,6 +42,7 @@ static gs_status on_u(gs_plan *plan, const gs_summary *of_u) {
 
 void gs_hand_out_product(gs_plan *plan, gs_product *product) {
     end_with(plan, product, false);
+    plan->has_u = true;
     if (!product || !product->polish) return;
     const int made = product->shape.width / product->shape.type.parts;
     gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .columns = made}, on_u);

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 cdef extern from "gramsvd.h" nogil:
     ctypedef bint flag "bool"
 
-    enum: GS_MAX_COLUMNS
+    enum: GS_MAX_COLUMNS, GS_FIT_FIGURES
 
     ctypedef enum gs_status:
         GS_OK, GS_NOT_FINITE, GS_OVERFLOW, GS_NO_MEMORY, GS_BAD_ARGUMENT, GS_NEEDS_PRECISION
@@ -18,6 +18,9 @@ cdef extern from "gramsvd.h" nogil:
 
     ctypedef enum gs_form:
         GS_CANONICAL
+
+    ctypedef enum gs_row_change:
+        GS_KEEP_ROWS
 
     ctypedef enum gs_goal:
         GS_SVD, GS_QR, GS_LSTSQ
@@ -76,6 +79,7 @@ cdef extern from "gramsvd.h" nogil:
 
     ctypedef struct gs_product:
         gs_product_shape shape
+        gs_row_change row_change
         flag keeps_rest, polish
         double constant
         size_t bytes
@@ -88,6 +92,7 @@ cdef extern from "gramsvd.h" nogil:
         flag for_product
         int columns
         const gs_product *transform
+        gs_row_change row_change
 
     ctypedef gs_status gs_solver(void *, int, double *, double *, double *, double *) noexcept
 
@@ -98,11 +103,19 @@ cdef extern from "gramsvd.h" nogil:
         flag tall, center, scale
         int k
         double fraction
+        flag truncates
+        double rtol, atol, max_error
         flag rest
+        gs_row_change row_change
         const double *deflate
+        const double *column_factors
+        gs_status (*make_tall)(void *, int, gs_matrix *) noexcept
         gs_solver *solver
         void *host
-        double rcond, ridge
+        double rcond
+        const double *ridge
+        int ridge_step
+        flag ridge_is_positive
         int targets
         flag final, no_thin_pass
 
@@ -112,14 +125,22 @@ cdef extern from "gramsvd.h" nogil:
         gs_precision precision
         int passes
         double gram_seconds, factor_seconds, multiply_seconds
+        double norm, rest
+        int solution_rank
+
+    ctypedef struct gs_inference:
+        gs_matrix figures, factor, c
+        int directions
+        gs_product *basis
 
     ctypedef struct gs_results:
         gs_matrix s, vh, r, x, errors, residuals, intercept
         double *mean
         double *scale
         flag *weak
-        int count, rank
-        double rest, weak_rcond
+        int count
+        double weak_rcond
+        gs_inference inference
         gs_info info
 
     ctypedef struct gs_step:
@@ -132,6 +153,7 @@ cdef extern from "gramsvd.h" nogil:
     ctypedef struct gs_stack:
         int64_t count
         const int64_t *a
+        const int64_t *b
         const int64_t *tall
         const int64_t *weights
         gs_info *infos
@@ -182,4 +204,5 @@ cdef extern from "gramsvd.h" nogil:
                              const gs_matrix *, double *, double *)
     int gs_wide_rank(gs_type, int64_t, int, const double *)
     gs_status gs_shortest_solution(gs_context *, const gs_product *, const double *,
-                                   const gs_matrix *, int, double, const gs_matrix *, gs_product **)
+                                   const gs_matrix *, int, const double *, const gs_matrix *,
+                                   gs_product **)

@@ -1,13 +1,23 @@
 """What is asked of the plan, what it asks in turn, and what it finds. All of it pickles."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from gramsvd._core.passes import Product, Request
 from gramsvd._results import Info
 from gramsvd._types import Array
 
 METHODS = ("auto", "jacobi", "gejsv", "cholesky", "eigh")
+# The rows of `Found.figures`.
+SPREAD, INTERCEPT_ERROR, R_SQUARED, REAL_MEAN, IMAGINARY_MEAN, FIT_FIGURES = range(6)
+
+
+class Tolerances(NamedTuple):
+    """Each is None, or a number that is not negative."""
+
+    rtol: float | None = None
+    atol: float | None = None
+    max_error: float | None = None
 
 
 @dataclass(slots=True)
@@ -21,12 +31,27 @@ class Job:
     tall: bool = False  # whether U or Q is wanted
     center: bool = False  # also the intercept of lstsq
     scale: bool = False
+    center_rows: bool = False  # each by its own mean; `scale` is then of the rows too
+    column_factors: Array | None = None  # they multiply the columns, after all else
+    tolerances: Tolerances | None = None
     fraction: float = 0.0  # keep the fewest triplets whose squares exceed this share
-    rest: bool = False  # whether Found.rest and Found.summary are wanted
+    rest: bool = False  # whether Found.summary is wanted, and Found.rest in full precision
     rcond: float | None = None  # None, or between 0 and 1
-    ridge: float = 0.0
+    ridge: Any = 0.0  # a float, or a tuple with one for each right-hand side
+    inference: bool = False  # whether Found.factor is wanted
+    basis: bool = False  # whether Found.basis and Found.c are
     residuals: bool = True  # whether lstsq reports them, which it cannot if they overflow
     targets: int = 0  # for the lstsq of a Gram: how many of the last columns are b
+
+    @property
+    def row_change(self) -> int:
+        """What the passes do to each row: 0 for nothing, 1 to centre it, 2 to scale it too."""
+        return 1 + self.scale if self.center_rows else 0
+
+    @property
+    def counts_late(self) -> bool:
+        """Whether only the values themselves say how many triplets there are."""
+        return bool(self.fraction or self.tolerances)
 
 
 @dataclass(slots=True)
@@ -52,12 +77,18 @@ class Found:
     r: Array | None = None
     mean: Array | None = None  # in double precision, as is scale
     scale: Array | None = None
-    rest: float = 0.0  # the 2-norm of the singular values that are not in s
+    norm: Any = 0.0  # the 2-norm of all the singular values
+    rest: Any = 0.0  # and of those that are not in s
     x: Array | None = None  # (n, p)
     residuals: Array | None = None  # (p,), or empty where NumPy's is
-    rank: int = 0  # of the least-squares solution
+    rank: Any = 0  # of the least-squares solution
     intercept: Array | None = None  # (p,)
     standard_errors: Array | None = None  # (n, p), NaN where undefined
+    figures: Array | None = None  # (FIT_FIGURES, p)
+    # Q = (A - mean) factor^H is an orthonormal basis for the fit, which is Q c before any ridge.
+    factor: Array | None = None  # its last column is for the intercept
+    basis: Product | None = None  # it makes Q, which with a ridge is U
+    c: Array | None = None
     weak_columns: tuple[int, ...] = ()  # those of a direction that may be only rounding
     weak_rcond: float = 0.0  # the rcond that would drop it
     summary: Any = None  # the most precise Summary of one matrix, with Job.rest

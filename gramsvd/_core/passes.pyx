@@ -199,6 +199,23 @@ cdef class Summary:
     def squares(self):
         return self.words[:, self.pointer.squares:self.pointer.squares + self.pointer.width]
 
+    def products(self, bint of_b=False):
+        """A^H A, or else A^H b, unscaled and rounded to double precision."""
+        lead, scales = self.pointer.lead, np.ldexp(1.0, self.exponent)
+        if of_b:
+            real = (self.gram[0, lead:] * scales[lead:, None] * scales[:lead]).T
+        else:
+            real = np.tril(self.gram[0, :lead]) * scales[:lead, None] * scales[:lead]
+            real += np.tril(real, -1).T
+        if self.pointer.type.parts == 1:
+            return real
+        return real[::2, ::2] + real[1::2, 1::2] + 1j * (real[::2, 1::2] - real[1::2, ::2])
+
+    def sums_of_squares(self):
+        """Of each real column, of A and then of b."""
+        squares = np.append(self.gram[0].diagonal(), self.squares[0, self.pointer.lead:])
+        return np.ldexp(squares, 2 * self.exponent)
+
     @property
     def mean(self):
         """Of a centred summary, unscaled and in double precision."""
@@ -210,22 +227,28 @@ cdef class Summary:
 cdef class Product:
     """What turns rows of A into rows of U or Q."""
 
-    def __init__(self, shape, bint keeps_rest, double constant):
+    def __init__(self, shape, bint keeps_rest, double constant, int row_change):
         self.pointer = c.gs_product_new(NULL, shape)
         if not self.pointer:
             check(c.GS_NO_MEMORY)
         self.pointer.keeps_rest = keeps_rest
         self.pointer.constant = constant
+        self.pointer.row_change = <c.gs_row_change>row_change
 
     def __dealloc__(self):
         c.gs_product_free(self.pointer)
 
     def __reduce__(self):
         settings = self.pointer.shape, self.pointer.keeps_rest, self.pointer.constant
-        return Product, settings, (self.contents,)
+        return Product, (*settings, self.row_change), (self.contents,)
 
     def __setstate__(self, state):
         self.contents[...] = state[0]
+
+    @property
+    def row_change(self):
+        """As `Job.row_change`."""
+        return <int>self.pointer.row_change
 
     @property
     def contents(self):
@@ -253,23 +276,28 @@ cdef class Request:
     """What a Gram pass must compute."""
 
     def __init__(self, bint precise, bint predict=False, int leading=0, bint for_product=False,
-                 int columns=0, Product transform=None):
+                 int columns=0, Product transform=None, int row_change=0):
         self.transform = transform
         self.request = c.gs_request(c.GS_DOUBLE_DOUBLE if precise else c.GS_DOUBLE, predict,
-                                    leading, for_product, columns, NULL)
+                                    leading, for_product, columns, NULL,
+                                    <c.gs_row_change>row_change)
         if transform is not None:
             self.request.transform = transform.pointer
 
     def __reduce__(self):
         cdef c.gs_request *own = &self.request
         return Request, (own.precision == c.GS_DOUBLE_DOUBLE, own.predict, own.leading,
-                         own.for_product, own.columns, self.transform)
+                         own.for_product, own.columns, self.transform, self.row_change)
+
+    @property
+    def row_change(self):
+        return <int>self.request.row_change
 
 
 cdef Request copy_request(const c.gs_request *request):
     transform = adopt_product(c.gs_product_copy(request.transform)) if request.transform else None
     return Request(request.precision == c.GS_DOUBLE_DOUBLE, request.predict, request.leading,
-                   request.for_product, request.columns, transform)
+                   request.for_product, request.columns, transform, <int>request.row_change)
 
 
 cdef object filled(values, length, dtype):
@@ -279,15 +307,17 @@ cdef object filled(values, length, dtype):
 
 
 def projection(cnp.ndarray vh not None, cnp.dtype dtype not None, *, s=None, mean=None,
-               scale=None):
+               scale=None, int row_change=0):
     """((A - mean) / scale) vh^H / s, in float64, rounded once. Where s is 0, so is the column."""
     cdef c.gs_matrix rows
     view(vh, &rows)
     s, scale = filled(s, rows.rows, np.float64), filled(scale, rows.cols, np.float64)
     mean = filled(mean, rows.cols, np.result_type(dtype, np.float64))
-    return adopt_product(
+    cdef Product product = adopt_product(
         c.gs_projection(&rows, to_type(dtype), doubles(s), doubles(mean), doubles(scale))
     )
+    product.pointer.row_change = <c.gs_row_change>row_change
+    return product
 
 
 def plain_product(w, dtype, shift=0.0):

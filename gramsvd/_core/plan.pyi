@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from gramsvd._core.job import Found, Job
 from gramsvd._core.job import Step as Step
 from gramsvd._core.passes import Sparse, Summary
@@ -32,7 +34,7 @@ def in_memory(
     *,
     b: Array | None = None,
     weights: Array | None = None,
-    tall: Array | None = None,
+    tall: Array | Callable[[int], Array] | None = None,
     tall_is_new: bool = False,
     deflate: Array | None = None,
 ) -> Found: ...

@@ -6,6 +6,8 @@ from gramsvd._core cimport c
 from gramsvd._core.passes cimport Summary, adopt_product, copy_request, view_rows
 from gramsvd._core.runtime cimport check, doubles, start, to_type, view
 
+from math import prod
+
 import numpy as np
 
 from gramsvd._core import paper
@@ -16,6 +18,7 @@ from gramsvd._types import real_type
 cnp.import_array()
 
 cdef tuple GOALS = ("svd", "qr", "lstsq"), PRECISIONS = ("float64", "double-double")
+cdef object FLOAT64 = np.dtype(float), COMPLEX128 = np.dtype(complex)
 
 
 cdef c.gs_status call_solver(void *host, int n, double *gram, double *r, double *values,
@@ -31,6 +34,17 @@ cdef c.gs_status call_solver(void *host, int n, double *gram, double *r, double 
     return c.GS_OK
 
 
+cdef c.gs_status call_make_tall(void *host, int columns, c.gs_matrix *tall) noexcept with gil:
+    cdef Call call = <Call>host
+    try:
+        call.tall = call.make_tall(columns)
+        view(call.tall, tall)
+    except BaseException as error:
+        call.failure = error
+        return c.GS_BAD_ARGUMENT
+    return c.GS_OK
+
+
 cdef object describe(const c.gs_info *info):
     seconds = {"gram": info.gram_seconds, "factor": info.factor_seconds,
                "multiply": info.multiply_seconds}
@@ -38,20 +52,23 @@ cdef object describe(const c.gs_info *info):
                 info.passes, seconds)
 
 
-cdef object describe_stack(const c.gs_info *infos, tuple shape, int64_t count):
-    counts, figures = np.empty((3, count), np.int64), np.empty((5, count))
+cdef int describe_stack(found, const c.gs_info *infos, tuple shape, int64_t count) except -1:
+    counts, figures = np.empty((4, count), np.int64), np.empty((7, count))
     cdef int64_t[:, ::1] whole = counts
     cdef double[:, ::1] real = figures
     cdef int64_t i
     for i in range(count):
         whole[0, i], whole[1, i], whole[2, i] = infos[i].rank, infos[i].precision, infos[i].passes
-        real[0, i], real[1, i] = infos[i].cond, infos[i].error_bound
-        real[2, i], real[3, i] = infos[i].gram_seconds, infos[i].factor_seconds
-        real[4, i] = infos[i].multiply_seconds
-    rank, precision, passes = counts.reshape(3, *shape)
-    cond, bound, *seconds = figures.reshape(5, *shape)
-    return Info(rank, cond, bound, np.array(PRECISIONS)[precision], passes,
-                dict(zip(("gram", "factor", "multiply"), seconds)))
+        whole[3, i] = infos[i].solution_rank
+        real[0, i], real[1, i] = infos[i].norm, infos[i].rest
+        real[2, i], real[3, i] = infos[i].cond, infos[i].error_bound
+        real[4, i], real[5, i] = infos[i].gram_seconds, infos[i].factor_seconds
+        real[6, i] = infos[i].multiply_seconds
+    rank, precision, passes, found.rank = counts.reshape(4, *shape)
+    found.norm, found.rest, cond, bound, *seconds = figures.reshape(7, *shape)
+    found.info = Info(rank, cond, bound, np.array(PRECISIONS)[precision], passes,
+                      dict(zip(("gram", "factor", "multiply"), seconds)))
+    return 0
 
 
 cdef class Call:
@@ -59,7 +76,10 @@ cdef class Call:
     cdef c.gs_context context
     cdef c.gs_job wanted
     cdef c.gs_results results
-    cdef object job, dtype, threads, deflate, failure, weak, arrays
+    cdef object job, dtype, threads, deflate, failure, weak, arrays, ridge, make_tall, tall
+
+    def __dealloc__(self):
+        c.gs_product_free(self.results.inference.basis)
 
     cdef int prepare(self, job, cnp.dtype dtype, threads, deflate) except -1:
         cdef c.gs_job *wanted = &self.wanted
@@ -67,11 +87,20 @@ cdef class Call:
         wanted.goal = <c.gs_goal><int>GOALS.index(job.goal)
         wanted.method = <c.gs_method><int>METHODS.index(job.method)
         wanted.type = to_type(dtype)
-        wanted.tall, wanted.center, wanted.scale = job.tall, job.center, job.scale
+        wanted.tall, wanted.center = job.tall, job.center
+        wanted.scale = job.scale and not job.center_rows
+        wanted.row_change = <c.gs_row_change><int>job.row_change
+        if job.tolerances is not None:
+            wanted.truncates = True
+            wanted.rtol, wanted.atol, wanted.max_error = [x or 0 for x in job.tolerances]
         wanted.k, wanted.fraction, wanted.rest = job.k or 0, job.fraction, job.rest
         wanted.rcond = -1 if job.rcond is None else job.rcond
-        wanted.ridge, wanted.targets = job.ridge, job.targets
-        wanted.deflate = doubles(deflate)
+        wanted.targets = job.targets
+        if job.ridge and np.any(job.ridge):
+            self.ridge = np.array(job.ridge, float, ndmin=1)
+            wanted.ridge, wanted.ridge_step = doubles(self.ridge), len(self.ridge) > 1
+            wanted.ridge_is_positive = self.ridge.all()
+        wanted.deflate, wanted.column_factors = doubles(deflate), doubles(job.column_factors)
         wanted.solver, wanted.host = call_solver, <void *>self
         return 0
 
@@ -89,8 +118,9 @@ cdef class Call:
         cdef int64_t count = min(m, n), k = self.wanted.k or count
         if k > count:
             raise ValueError(f"k is {k}, and a {m} x {n} matrix has {count} singular values")
-        if self.deflate is not None and len(self.deflate) != n:
-            check(c.GS_BAD_ARGUMENT)
+        for vector in (self.deflate, self.job.column_factors):
+            if vector is not None and len(vector) != n:
+                check(c.GS_BAD_ARGUMENT)
         dtype, real = self.dtype, real_type(self.dtype)
         found = self.arrays = Found(None, m, float(m))
         if self.wanted.goal == c.GS_QR:
@@ -99,15 +129,7 @@ cdef class Call:
         found.s = self.make(&out.s, (*stack, k), real)
         out.s.rows = 1
         if self.wanted.goal == c.GS_LSTSQ:
-            found.x = self.make(&out.x, (n, sides), dtype)
-            found.standard_errors = self.make(&out.errors, (n, sides), real)
-            if self.job.residuals:
-                found.residuals = self.make(&out.residuals, (sides,), real)
-            if self.wanted.center:
-                found.intercept = self.make(&out.intercept, (sides,), dtype)
-            self.weak = bytearray(n)
-            out.weak = <c.flag *><char *>self.weak
-            return 0
+            return self.allocate_fit(count, n, sides, stack)
         if self.job.vectors:
             found.vh = self.make(&out.vh, (*stack, k, n), dtype)
         if self.wanted.center:
@@ -115,6 +137,30 @@ cdef class Call:
         if self.wanted.scale:
             found.scale = np.empty((*stack, n))
         out.mean, out.scale = doubles(found.mean), doubles(found.scale)
+        return 0
+
+    cdef int allocate_fit(self, int64_t count, int64_t n, int64_t sides, tuple stack) except -1:
+        cdef c.gs_results *out = &self.results
+        found, job, dtype, real = self.arrays, self.job, self.dtype, real_type(self.dtype)
+        double = COMPLEX128 if self.wanted.type.parts == 2 else FLOAT64
+        if self.wanted.ridge_step and len(self.ridge) != sides:
+            check(c.GS_BAD_ARGUMENT)
+        found.x = self.make(&out.x, (*stack, n, sides), dtype)
+        found.standard_errors = self.make(&out.errors, (*stack, n, sides), real)
+        if job.residuals:
+            found.residuals = self.make(&out.residuals, (*stack, sides), real)
+        if self.wanted.center:
+            found.intercept = self.make(&out.intercept, (*stack, sides), dtype)
+        out.residuals.rows = out.intercept.rows = 1
+        found.figures = self.make(&out.inference.figures, (*stack, c.GS_FIT_FIGURES, sides),
+                                  FLOAT64)
+        if job.inference:
+            found.factor = np.zeros((*stack, count, n + 1), double)
+            view(found.factor, &out.inference.factor)
+        if job.basis and not stack:
+            found.c = self.make(&out.inference.c, (count, sides), double)
+        self.weak = bytearray(n * prod(stack))
+        out.weak = <c.flag *><char *>self.weak
         return 0
 
     cdef int conclude(self, c.gs_status status, const c.gs_info *info) except -1:
@@ -141,17 +187,26 @@ cdef class Call:
         """For one matrix."""
         cdef c.gs_results *out = &self.results
         found = self.arrays
-        found.info, found.rest, found.rank = describe(&out.info), out.rest, out.rank
+        found.info, found.rank = describe(&out.info), out.info.solution_rank
+        found.norm, found.rest = out.info.norm, out.info.rest
         if self.wanted.goal == c.GS_SVD and out.count < len(found.s):
             found.s = found.s[:out.count].copy()
             found.vh = None if found.vh is None else found.vh[:out.count].copy()
         if self.wanted.goal == c.GS_LSTSQ:
-            if self.job.residuals and not out.rank == out.x.rows < found.rows:
+            if self.job.residuals and not found.rank == out.x.rows < found.rows:
                 found.residuals = found.residuals[:0]
+            if out.inference.basis:
+                found.c = found.c[:out.inference.directions]
+                found.basis = adopt_product(out.inference.basis)
+                out.inference.basis = NULL
             if out.weak_rcond:
-                found.weak_columns = tuple(np.flatnonzero(np.frombuffer(self.weak, bool)).tolist())
-                found.weak_rcond = out.weak_rcond
+                found.weak_columns, found.weak_rcond = self.weak_columns(), out.weak_rcond
         return found
+
+    cdef tuple weak_columns(self):
+        """Of any matrix in a stack."""
+        flagged = np.flatnonzero(np.frombuffer(self.weak, bool)) % max(self.results.x.rows, 1)
+        return tuple(np.unique(flagged).tolist())
 
 
 cdef class Plan(Call):
@@ -221,15 +276,15 @@ cdef const int64_t *entries(cnp.ndarray array):
 
 cdef object solve_stack(Call call, c.gs_rows *rows, c.gs_matrix *target, bint tall_is_new,
                         tuple arrays):
-    a, tall, weights = arrays
+    a, b, tall, weights = arrays
     shape = a.shape[:-2]
-    if tall is not None and tall.shape[:-2] != shape:
+    if any([other is not None and other.shape[:-2] != shape for other in (b, tall)]):
         check(c.GS_BAD_ARGUMENT)
     if weights is not None:
         weights = np.broadcast_to(weights, a.shape[:-1])
-    places = [None if array is None else offsets(array, shape) for array in (a, tall, weights)]
+    places = [None if array is None else offsets(array, shape) for array in (a, b, tall, weights)]
     cdef c.gs_stack stack = c.gs_stack(places[0].size, entries(places[0]), entries(places[1]),
-                                       entries(places[2]), NULL)
+                                       entries(places[2]), entries(places[3]), NULL)
     infos = np.zeros((stack.count + 1) * sizeof(c.gs_info), np.uint8)
     stack.infos = <c.gs_info *>cnp.PyArray_DATA(infos)
     cdef c.gs_status status
@@ -237,14 +292,17 @@ cdef object solve_stack(Call call, c.gs_rows *rows, c.gs_matrix *target, bint ta
         status = c.gs_solve_stack(&call.context, &call.wanted, rows, target, tall_is_new,
                                   &call.results, &stack)
     call.conclude(status, stack.infos)
-    call.arrays.info = describe_stack(stack.infos, shape, stack.count)
+    describe_stack(call.arrays, stack.infos, shape, stack.count)
+    if b is not None:
+        call.arrays.weak_columns = call.weak_columns()
     return call.arrays
 
 
 def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, weights=None,
-              cnp.ndarray tall=None, bint tall_is_new=False, deflate=None):
+              tall=None, bint tall_is_new=False, deflate=None):
     """The whole plan, for a matrix or a stack. A new `tall` holds nothing of the user's.
 
+    For one matrix, `tall` may be a function that gives the array for a number of columns.
     In a stack, every matrix must have the same number of nonzero weights.
     """
     cdef Call call = Call.__new__(Call)
@@ -252,8 +310,12 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
     cdef c.gs_matrix tall_view
     cdef c.gs_status status
     cdef Summary summary = Summary.__new__(Summary)
-    cdef c.gs_matrix *target = view(tall, &tall_view)
+    cdef c.gs_matrix *target = NULL
     call.prepare(job, dtype, threads, deflate)
+    if callable(tall):
+        call.make_tall, call.wanted.make_tall = tall, call_make_tall
+    else:
+        target = view(tall, &tall_view)
     weights = view_rows(&rows, a, b, weights, threads)
     rows.type = call.wanted.type
     stack = a.shape[:-2]
@@ -263,7 +325,7 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
     call.allocate(m, rows.a.cols, rows.b.cols, stack)
     start(&call.context, threads)
     if stack:
-        return solve_stack(call, &rows, target, tall_is_new, (a, tall, weights))
+        return solve_stack(call, &rows, target, tall_is_new, (a, b, tall, weights))
     with nogil:
         status = c.gs_solve(&call.context, &call.wanted, &rows, target, tall_is_new, &call.results,
                             &summary.pointer)

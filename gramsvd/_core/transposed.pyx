@@ -21,18 +21,18 @@ cdef int fill(c.gs_matrix *features, weights, out, mean, scale, threads) except 
         target = (<Sparse>out).matrix
         if not len(out.data):
             target.data = NULL
-    else:
-        view(out, &target)
+    cdef c.gs_matrix *wanted = &target if isinstance(out, Sparse) else view(out, &target)
     start(&context, threads)
     with nogil:
-        status = c.gs_standardize(&context, features, shares, means != NULL, &target, means, scales)
+        status = c.gs_standardize(&context, features, shares, means != NULL, wanted, means, scales)
     return check(status)
 
 
-def standardized(features, weights, bint center, bint scale, threads):
+def standardized(features, weights, bint center, bint scale, threads, bint only_moments=False):
     """A's columns as rows, less their means, over their scales and times the weights' roots.
 
-    Returns those in double precision, then the means and the scales.
+    Returns those in double precision, then the means and the scales. With `only_moments`, dense
+    rows are not returned, and those that are not finite are no error.
     """
     cdef c.gs_matrix rows
     view_block(features, &rows, threads)
@@ -48,7 +48,7 @@ def standardized(features, weights, bint center, bint scale, threads):
         fill(&rows, weights, out, means, scales, threads)
         out = Sparse(np.empty(starts[n], dtype), np.empty(starts[n], np.int32), starts, m)
     else:
-        out = np.empty((n, m), dtype)
+        out = None if only_moments else np.empty((n, m), dtype)
     fill(&rows, weights, out, means, scales, threads)
     return out, means, scales
 
@@ -58,7 +58,7 @@ def rank(s, cnp.dtype dtype not None, columns):
     return c.gs_wide_rank(to_type(dtype), columns, len(s), doubles(s))
 
 
-def solving(Product product not None, s, cnp.ndarray vh not None, int count, double ridge,
+def solving(Product product not None, s, cnp.ndarray vh not None, int count, ridge,
             cnp.ndarray sides not None, threads):
     """The product that makes the conjugate of the shortest solution, for each row of `sides`.
 
@@ -69,11 +69,12 @@ def solving(Product product not None, s, cnp.ndarray vh not None, int count, dou
     cdef c.gs_product *solution = NULL
     cdef c.gs_status status
     cdef double *values = doubles(s)
+    cdef double *ridges = doubles(ridge)
     view(vh, &vectors)
     view(sides, &b)
     start(&context, threads)
     with nogil:
-        status = c.gs_shortest_solution(&context, product.pointer, values, &vectors, count, ridge,
+        status = c.gs_shortest_solution(&context, product.pointer, values, &vectors, count, ridges,
                                         &b, &solution)
     if status:
         c.gs_product_free(solution)

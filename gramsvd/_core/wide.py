@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gramsvd._core import passes, transposed
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import FIT_FIGURES, R_SQUARED, Found, Job
 from gramsvd._core.passes import Sparse
 from gramsvd._core.plan import Plan, in_memory
 from gramsvd._types import Array, DType, real_type
@@ -25,9 +25,6 @@ class Standardized:
     @property
     def deflate(self) -> Array | None:
         return None if self.mean is None else self.roots
-
-    def unweighted(self, u: Array) -> Array:
-        return (u / self.roots[:, None]).astype(u.dtype)
 
 
 def standardize(
@@ -65,6 +62,7 @@ def _no_rows(job: Job, n: int, b: Array, dtype: DType, threads: int | None) -> F
     found = in_memory(job, np.empty((0, 0), dtype), dtype, threads, b=b)
     found.x = np.zeros((n, b.shape[1]), dtype)
     found.standard_errors = np.full(found.x.shape, np.nan, real_type(dtype))
+    found.factor = None
     return found
 
 
@@ -96,8 +94,8 @@ def shortest_solution(
     top = np.frexp(s[0])[1]
     tops = np.frexp(abs(sides.rows.view(float)).max(axis=1, initial=0))[1]
     with np.errstate(over="ignore", under="ignore"):
-        ridge = float(np.ldexp(job.ridge, -2 * top))
-    used = count if job.ridge and job.rcond is None else rank
+        ridge = np.ldexp(np.broadcast_to(job.ridge, b.shape[1]), -2 * top)
+    used = count if np.all(job.ridge) and job.rcond is None else rank
     rows = _scaled(sides.rows, -tops[:, None], wide)
     solving = transposed.solving(product, np.ldexp(s, -top), found.vh, used, ridge, rows, threads)
     x = np.empty((n, len(rows)), wide)
@@ -105,6 +103,13 @@ def shortest_solution(
     x, intercept, none = _scaled(x.conj(), tops - top, wide), None, np.zeros((), int)
     if matrix.mean is not None:
         intercept = _scaled(sides.mean - matrix.mean @ x, none, dtype)
+    # Least squares on the right singular vectors alone, of which there are few.
+    along = rows @ found.vh[:used].conj().T
+    kept = 1 / (1 + ridge[:, None] / np.ldexp(s[:used], -top) ** 2)
+    rest = rows - (along * kept) @ found.vh[:used]
+    figures = np.full((FIT_FIGURES, len(rows)), np.nan)
+    with np.errstate(invalid="ignore"):
+        figures[R_SQUARED] = 1 - (np.linalg.norm(rest, axis=1) / np.linalg.norm(rows, axis=1)) ** 2
     found.info.error_bound += np.finfo(real).eps / 2
     return Found(
         found.info,
@@ -116,4 +121,5 @@ def shortest_solution(
         rank=rank,
         intercept=intercept,
         standard_errors=np.full(x.shape, np.nan, real),
+        figures=figures,
     )

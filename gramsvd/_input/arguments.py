@@ -5,7 +5,8 @@ import numbers
 import operator
 from typing import Any, NamedTuple
 
-from gramsvd._core.job import METHODS, Job
+from gramsvd._core.job import METHODS, Job, Tolerances
+from gramsvd._inference import ERRORS
 from gramsvd._types import DType
 
 QR_METHODS = ("auto", "cholesky")
@@ -63,6 +64,46 @@ def _cut_off(rcond: Any) -> float:
     return float(rcond) if 0 < float(rcond) < 1 else 2.0**-53
 
 
+def _amount(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {float(value)}")
+    return float(value)
+
+
+def tolerances(rtol: Any, atol: Any, max_error: Any) -> Tolerances | None:
+    """As they were given: `check_job` looks at them."""
+    unset = rtol is None and atol is None and max_error is None
+    return None if unset else Tolerances(rtol, atol, max_error)
+
+
+def _ridge(ridge: Any) -> float | tuple[float, ...]:
+    if isinstance(ridge, list | tuple) or getattr(ridge, "ndim", 0) == 1:
+        return tuple(_amount(each, "each ridge") for each in ridge)
+    return _amount(float(ridge) if isinstance(ridge, bool) else ridge, "ridge")
+
+
+def check_ridge_count(job: Job, targets: int) -> None:
+    if isinstance(job.ridge, tuple) and len(job.ridge) not in (1, targets):
+        raise ValueError(
+            f"ridge has {len(job.ridge)} entries, and there are {targets} targets; pass one "
+            "number, or one for each target"
+        )
+
+
+def _read_center(job: Job) -> None:
+    center: Any = job.center
+    if center not in ("rows", "columns"):
+        raise ValueError(f'center must be True, False, "columns" or "rows", not {center!r}')
+    job.center_rows, job.center = center == "rows", center == "columns"
+
+
+def check_errors(errors: Any) -> None:
+    if not isinstance(errors, str) or errors not in ERRORS:
+        raise ValueError(f"errors must be one of {', '.join(map(repr, ERRORS))}, not {errors!r}")
+
+
 def check_job(job: Job) -> None:
     """Leaves plain Python values in it."""
     methods = QR_METHODS if job.goal == "qr" else METHODS
@@ -71,17 +112,19 @@ def check_job(job: Job) -> None:
         raise ValueError(f"method must be one of {choices}, not {job.method!r}")
     if job.k is not None:
         job.k = positive_count(job.k, "k")
+    if isinstance(job.center, str) and job.goal == "svd":
+        _read_center(job)
+    if job.tolerances is not None:
+        job.tolerances = Tolerances(
+            *(x if x is None else _amount(x, name) for name, x in job.tolerances._asdict().items())
+        )
     if type(job.center) is not bool or type(job.scale) is not bool:
         job.center = _flag(job.center, "intercept" if job.goal == "lstsq" else "center")
         job.scale = _flag(job.scale, "scale")
     if job.rcond is not None:
         job.rcond = _cut_off(job.rcond)
-    if type(job.ridge) is not float:
-        if not isinstance(job.ridge, numbers.Real):
-            raise TypeError(f"ridge must be a real number, not {job.ridge!r}")
-        job.ridge = float(job.ridge)
-    if not 0 <= job.ridge < math.inf:
-        raise ValueError(f"ridge must be finite and not negative, not {job.ridge}")
+    if type(job.ridge) is not float or job.ridge != 0:
+        job.ridge = _ridge(job.ridge)
 
 
 def check_mode(mode: Any) -> None:
@@ -97,7 +140,8 @@ def check_named_method(job: Job, dtype: DType, sparse: bool, weighted: bool) -> 
         "is for real matrices, and a is complex": dtype.kind == "c",
         "is for dense matrices, and a is sparse": sparse,
         "takes no weights": weighted,
-        "does not center": job.center,
+        "does not center": job.center or job.center_rows,
+        "takes no tolerances": job.tolerances is not None,
         "does not scale": job.scale,
     }
     for limit, exceeded in limits.items():

@@ -18,6 +18,9 @@ from gramsvd._types import working_type
 
 def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
     b = recognise(np.zeros(()) if value is None else value, names.b)
+    if problem.a.stack:
+        _attach_stacked_side(problem, in_memory(b, names.b), names)
+        return
     if len(b.shape) not in (1, 2):
         raise np.linalg.LinAlgError(
             f"{names.b} is {len(b.shape)}-dimensional; pass a vector or a matrix"
@@ -31,6 +34,35 @@ def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
             f"{names.a} has {a.rows} rows and {names.b} has {b.shape[0]}; they must agree"
         )
     problem.b = Matrix(b, names.b).labelled(labels(value))
+    problem.dtype = working_type(a.dtype, b.dtype)
+
+
+class StackedVectors(Matrix):
+    """One right-hand side for each matrix of a stack."""
+
+    __slots__ = ()
+
+    @property
+    def is_vector(self) -> bool:
+        return True
+
+
+def _attach_stacked_side(problem: Problem, b: Any, names: Names) -> None:
+    """b holds vectors if it has one axis, or one fewer than a and their shape."""
+    a = problem.a = problem.a.counted()
+    vectors = b.ndim == 1 or b.shape == (*a.stack, a.rows)
+    sides = b[..., None] if vectors else b
+    try:
+        if sides.shape[-2:-1] != (a.rows,):
+            raise ValueError
+        sides = np.broadcast_to(sides, (*a.stack, *sides.shape[-2:]))
+    except ValueError:
+        raise np.linalg.LinAlgError(
+            f"{names.a} is a stack of shape {(*a.stack, a.rows, a.columns)}, and {names.b} has "
+            f"shape {b.shape}; pass the shape {(*a.stack, a.rows)}, or that with one more axis for "
+            "several targets"
+        ) from None
+    problem.b = (StackedVectors if vectors else Matrix)(sides, names.b)
     problem.dtype = working_type(a.dtype, b.dtype)
 
 

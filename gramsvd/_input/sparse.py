@@ -8,6 +8,7 @@ from gramsvd._core.passes import Sparse
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import EVERYTHING, Matrix
 from gramsvd._rows.sparse import SparseMatrix, first_bad
+from gramsvd._types import Array
 
 # Speed and memory only: a block of stored sparse rows is at most this many dense blocks long.
 MOST_DENSE_BLOCKS = 16
@@ -94,5 +95,5 @@ class StoredSparse(Matrix):
         rows = dense * max(self._stretch, 1)
         return min(rows, max(dense * self.columns // extra_columns, 1)) if extra_columns else rows
 
-    def _first_bad(self, block: Any) -> tuple[int, int, Any] | None:
-        return first_bad(block)
+    def _first_bad(self, block: Any, excused: Array | None) -> tuple[int, int, Any] | None:
+        return first_bad(block, excused)

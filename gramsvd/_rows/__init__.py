@@ -4,7 +4,7 @@ Each source serves the core's plan. There are no numerics here, and input has be
 """
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -47,6 +47,11 @@ def solve_by_rows(problem: Problem) -> Answer:
 def summarize(problem: Problem) -> Summary:
     """One pass in double-double, as an accumulator needs it."""
     return _source(problem).rows(problem).summarize(Pass(problem.job.center)).summary()
+
+
+def each_part(problem: Problem, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """Calls `function` with the problem of each run of rows, where those rows are."""
+    return _source(problem).rows(problem).map(function, *arguments)
 
 
 def project(

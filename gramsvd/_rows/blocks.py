@@ -11,10 +11,11 @@ from gramsvd._core import passes, runtime
 from gramsvd._core.runtime import NotFinite
 from gramsvd._matrix import Matrix
 from gramsvd._optional import require
+from gramsvd._rows import row_moments
 from gramsvd._rows.overlap import overlapped
 from gramsvd._rows.part import PairwiseSum, Part
 from gramsvd._rows.problem import Problem
-from gramsvd._rows.sparse import core_view, densified
+from gramsvd._rows.sparse import densified
 from gramsvd._types import Array
 
 Result = TypeVar("Result")
@@ -51,7 +52,8 @@ def _projected(product: passes.Product, a: Any, rows: Array, threads: int | None
     result = np.empty((len(rows), product.columns), product.dtype)
     step = Matrix(a).block_rows()
     for some in (slice(first, first + step) for first in range(0, len(rows), step)):
-        passes.multiply(product, core_view(a[rows[some]]), 0, result[some], threads)
+        block = row_moments.changed(a[rows[some]], product.row_change, threads)
+        passes.multiply(product, block, 0, result[some], threads)
     return result
 
 
@@ -62,7 +64,8 @@ class BlockRows:
 
     def blocks(self, stage: str, other: Matrix | None) -> Iterator[slice]:
         a = self.problem.a
-        if not (a.in_blocks or (other and other.in_blocks)):
+        is_copied = a.sparse and self.problem.job.center_rows
+        if not (a.in_blocks or is_copied or (other and other.in_blocks)):
             yield slice(0, a.rows)
             return
         blocks = a.blocks(other.columns if other and (a.sparse or stage == "gram") else 0)
@@ -112,11 +115,11 @@ class BlockRows:
             return Part(problem.flaw)
         costly = problem.costly or problem.a.in_blocks or bool(problem.b and problem.b.in_blocks)
         settings = problem.dtype, step.centered, step.request, costly, problem.threads
-        b, n = problem.b, problem.a.columns
+        b, n, change = problem.b, problem.a.columns, getattr(step.request, "row_change", 0)
 
         def work(block: _Block) -> tuple[_Block, passes.Summary | None]:
             try:
-                a = core_view(block.a)
+                a = row_moments.changed(block.a, change, problem.threads)
                 return block, passes.gram(a, block.other, *settings, weights=block.weights)
             except NotFinite:
                 return block, None
@@ -129,14 +132,17 @@ class BlockRows:
                     if summary is None:
                         return Part(problem.first_bad_entry(block.rows.start, block.rows.stop))
                     part = Part(summary)
+                    if change:
+                        part.moments = (row_moments.moments(block.a, change, problem.threads),)
                     if step.with_head and (seen < n or not seen):
                         part.head, part.head_weights = _head(block.a, block.weights, n - seen)
                     parts, seen = parts.plus(part), seen + summary.rows
                     del block  # before the next is read
         except NotFinite:  # from rows that are standardised as they are read
             return Part(problem.first_bad_entry())
-        moments = problem.a.moments()
-        return replace(parts.total(), stored=(problem.a.rows,), weighted=(seen,), moments=moments)
+        total = parts.total()
+        moments = total.moments + problem.a.moments()
+        return replace(total, stored=(problem.a.rows,), weighted=(seen,), moments=moments)
 
     def multiply(
         self, product: passes.Product, weightless: passes.Product | None = None
@@ -156,7 +162,8 @@ class BlockRows:
                 # The result may replace the block itself, so these rows are taken first.
                 zeros = np.flatnonzero(weights == 0)
                 others = _projected(weightless, a, zeros, threads)
-            passes.multiply(product, core_view(a), first_row, result, threads, weights=weights)
+            a = row_moments.changed(a, product.row_change, threads)
+            passes.multiply(product, a, first_row, result, threads, weights=weights)
             if others is not None:
                 result[zeros] = others
             return rows, result

@@ -69,12 +69,16 @@ class Chunked(Matrix):
         dense = np.concatenate([block.read() for block in blocks])
         return Matrix(dense, self.name).labelled(self.labels)
 
-    def find_bad_entry(self, start: int = 0, stop: int | None = None) -> BadEntry | None:
+    def find_bad_entry(
+        self, start: int = 0, stop: int | None = None, weights: Array | None = None
+    ) -> BadEntry | None:
         """Of an array whose chunk sizes are known."""
         tops, lefts = ([0, *accumulate(sizes)] for sizes in self.data.chunks)
         search = delayed(_find_bad_entry)
         chunks = np.ndenumerate(self.data.to_delayed())
-        found = compute(*(search(self.open, chunk, tops[i], lefts[j]) for (i, j), chunk in chunks))
+        found = compute(
+            *(search(self.open, chunk, tops[i], lefts[j], weights) for (i, j), chunk in chunks)
+        )
         first = min(filter(None, found), key=lambda entry: (entry.row, entry.column), default=None)
         return first and replace(first, label=self.label_of(first.column[0]))
 
@@ -94,8 +98,11 @@ def check_declared(name: str, axis: str, found: int, declared: int) -> None:
         )
 
 
-def _find_bad_entry(open_chunk: Opener, chunk: Any, top: int, left: int) -> BadEntry | None:
-    entry = open_chunk(Job(), chunk, None, None).a.find_bad_entry()
+def _find_bad_entry(
+    open_chunk: Opener, chunk: Any, top: int, left: int, weights: Array | None
+) -> BadEntry | None:
+    a = open_chunk(Job(), chunk, None, None).a
+    entry = a.find_bad_entry(weights=None if weights is None else weights[top : top + a.rows])
     return entry and replace(entry.after(top), column=(left + entry.column[0],))
 
 

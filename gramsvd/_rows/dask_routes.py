@@ -19,7 +19,7 @@ from gramsvd._rows.dask import Chunked, DaskRows, Opener, check_declared, delive
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem, nonzero_rows
 from gramsvd._rows.serve import serve
-from gramsvd._rows.standardizing import Standardizing
+from gramsvd._rows.standardizing import Columns, Standardizing
 from gramsvd._types import Array
 
 
@@ -78,10 +78,13 @@ def _open_columns(
     """`chunk` is a block of columns, transposed."""
     block = open_chunk(job, chunk.T, None, None).a
     check_declared(block.name, "rows", block.rows, height)
-    if weights is None and not (wanted.center or wanted.scale):
-        return Problem(job, block.transpose(), block.dtype)
-    flaw = None if nonzero_rows(weights) is None else block.find_bad_entry()
-    return Problem(job, Standardizing(block, wanted, weights), block.dtype, flaw=flaw)
+    drops = nonzero_rows(weights) is not None
+    if not wanted.center_rows and (weights is not None or wanted.center or wanted.scale):
+        columns: Matrix = Standardizing(block, wanted, weights)
+    else:
+        columns = Columns(block, weights) if drops else block.transpose()
+    flaw = block.find_bad_entry(weights=weights) if drops else None
+    return Problem(job, columns, block.dtype, flaw=flaw)
 
 
 class _Columns(DaskRows):
@@ -110,36 +113,46 @@ def _wide_svd(problem: Problem) -> Answer:
     shared = None
     if not wide.is_plain(problem):
         shared = Standardizing(Matrix(np.empty((a.rows, 1), a.dtype)), job, weights).shared()
-    tall = wide.transposed_problem(problem, columns, None)
+    tall = replace(wide.transposed_problem(problem, columns), by_columns=False)
     rows = _Columns(tall, problem)
     answer = serve(tall, rows, None if shared is None else shared.deflate)
     found = answer.found
-    if shared is not None and rows.counted is not None:
-        wide.join_moments(found, rows.counted.moments)
+    others = _rows_of_no_weight(problem)
+    if others is not None and job.center_rows:
+        found.mean, found.scale = (
+            None if own is None else _merged(weights, own, rest)
+            for own, rest in zip(
+                (found.mean, found.scale), wide.moments_of_rows(others), strict=True
+            )
+        )
     wide.describe_as_wide(problem, found)
     if found.vh is None:
         return Answer(problem, found)
-    u = found.vh.T if shared is None else shared.unweighted(found.vh.T)
+    u = wide.left_vectors(problem, found)
     if a.columns > MAX_COLUMNS:
         found.vh = vh = _with_fixed_signs(answer.tall.T, u)
     else:
         found.vh = vh = np.ascontiguousarray(answer.tall.compute().T)
         fix_signs(vh, u, problem.threads)
-    if nonzero_rows(weights) is not None:
-        u = _with_unweighted_rows(problem, answer, u, vh)
+    if others is not None:
+        u = _merged(weights, u, wide.projected(others, found, np.asarray(vh)))
     if problem.out is not None and isinstance(vh, da.Array):
         found.vh = vh.persist()  # it must not read the input after out, which may hold it, changes
     return wide.deliver(problem, found, u)
 
 
-def _with_unweighted_rows(problem: Problem, answer: Answer, u: Array, vh: Any) -> Array:
-    """Only the rows of weight 0 are loaded."""
-    assert isinstance(problem.a, Chunked)
-    others = problem.weights == 0
-    rows = Chunked(problem.a.data[others], problem.a.name, problem.a.open).loaded()
-    whole = np.empty((problem.a.rows, u.shape[1]), problem.dtype)
-    whole[~others] = u
-    whole[others] = wide.projected(replace(problem, a=rows), answer.found, np.asarray(vh))
+def _rows_of_no_weight(problem: Problem) -> Problem | None:
+    """Only these are loaded."""
+    a = problem.a
+    assert isinstance(a, Chunked)
+    if nonzero_rows(problem.weights) is None or not (problem.job.tall or problem.job.center_rows):
+        return None
+    return replace(problem, a=Chunked(a.data[problem.weights == 0], a.name, a.open).loaded())
+
+
+def _merged(weights: Array, weighted: Array, others: Any) -> Array:
+    whole = np.empty((len(weights), *weighted.shape[1:]), weighted.dtype)
+    whole[weights > 0], whole[weights == 0] = weighted, others
     return whole
 
 

@@ -12,10 +12,10 @@ from time import perf_counter
 from typing import Any
 
 from gramsvd._core import runtime
-from gramsvd._core.job import Found
+from gramsvd._core.job import Found, Job
 from gramsvd._core.plan import Step
-from gramsvd._matrix import BadEntry
-from gramsvd._rows import cores
+from gramsvd._matrix import BadEntry, Moments
+from gramsvd._rows import cores, row_moments
 from gramsvd._rows.blocks import BlockRows
 from gramsvd._rows.channels import Buffers, Pickles, from_rank, portable
 from gramsvd._rows.interrupts import Interrupts
@@ -65,6 +65,11 @@ class _Reply:
     weighted: tuple[int, ...]
 
 
+def _comparable(job: Job) -> Job:
+    """Its one array comes from rank 0."""
+    return replace(job, column_factors=None)
+
+
 class _Rank:
     """One rank's side of a call. Whatever may fail on this rank alone runs inside `attempt`."""
 
@@ -77,6 +82,7 @@ class _Rank:
         self.channel: Pickles | Buffers = Pickles(comm)
         self.rank, self.attempt = comm.Get_rank(), interrupts.attempt
         self.seconds = {"gram": 0.0, "multiply": 0.0}
+        self.moments: tuple[Moments, ...] = ()  # of this rank's rows, which need not travel
 
     def open(self, shared: Shared, sharers: int, cleanup: ExitStack) -> None:
         self.problem = own = shared.open_own()
@@ -103,6 +109,7 @@ class _Rank:
         start = perf_counter()
         part = self.rows.summarize(self.step)
         self.seconds["gram"] += perf_counter() - start
+        self.moments, part.moments = self.moments or part.moments, ()
         if isinstance(part.content, BadEntry):
             where = f" (row {part.content.row} on rank {self.rank})"
             part.content = replace(part.content, where=where)
@@ -113,7 +120,7 @@ class _Rank:
             return from_rank(self.rank, content)
         own = self.problem
         terms = (
-            ("their arguments", (own.job, f"full_matrices={own.full_matrices}")),
+            ("their arguments", (_comparable(own.job), f"full_matrices={own.full_matrices}")),
             ("whether they pass weights", own.weights is not None),
             ("the number of columns of a", own.a.columns),
             ("the dtype of a", own.a.dtype.name),
@@ -174,5 +181,7 @@ def solve(shared: Shared) -> Answer:
             own.rows.first_row = sum(reply.weighted[: own.rank])
         own.run(own.multiply)  # no rank waits for this one any longer
     found.info.seconds |= own.seconds
+    if own.moments:
+        found.mean, found.scale = row_moments.joined(own.moments)
     tall = own.problem.out.data if own.problem.out else own.rows.result()
     return Answer(own.problem, found, tall if own.problem.job.tall else None)

@@ -8,7 +8,7 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 
 from gramsvd._core.passes import Summary
-from gramsvd._matrix import BadEntry
+from gramsvd._matrix import BadEntry, Moments
 from gramsvd._types import Array
 
 
@@ -19,7 +19,7 @@ class Part:
     weighted: tuple[int, ...] = ()  # likewise those of nonzero weight
     head: Array | None = None  # up to n first rows of nonzero weight, if the step asks for them
     head_weights: Array | None = None
-    moments: tuple[tuple[Array | None, Array | None], ...] = ()  # see Standardizing
+    moments: tuple[Moments, ...] = ()  # of each block's rows, if they were centred or scaled
 
     def __add__(self, later: "Part") -> "Part":
         if isinstance(self.content, BadEntry):

@@ -15,12 +15,19 @@ def fit_k(job: Job, rows: int, columns: int, at_most: bool = False) -> Job:
     """An empty matrix gives empty factors, whatever `k` is."""
     if job.k is None or job.k <= (most := min(rows, columns)):
         return job
-    if at_most or not most:
+    if at_most or job.tolerances or not most:
         return replace(job, k=None)
     raise ValueError(
         f"k is {job.k}, and a {rows} x {columns} matrix has {most} singular values; pass a smaller "
         "k (rows of weight 0 do not count)"
     )
+
+
+@dataclass(slots=True)
+class InnerProduct:
+    apply: Callable[[Array], Any]  # M times some columns
+    diagonal: Array | None  # an operator has none
+    slack: float  # how far from Hermitian it may be, in proportion
 
 
 @dataclass(slots=True)
@@ -42,6 +49,8 @@ class Problem:
     costly: bool = False  # the rows are dear to read again, even if they are in memory now
     flaw: BadEntry | None = None  # a bad weight, among rows that are only a part of the matrix
     weights_name: str = "weights"
+    inner_product: InnerProduct | None = None
+    by_columns: bool = False  # a new U is to be the transpose of a contiguous array
 
     def job_for(self, stored: int, weighted: int) -> Job:
         """The job, once the rows and those of nonzero weight are counted.
@@ -73,24 +82,31 @@ class Problem:
     def check_out(self, rows: int, columns: int) -> None:
         shape = (*self.a.stack, rows, columns)
         if self.out is not None and (*self.out.stack, self.out.rows, self.out.columns) != shape:
+            hint = "; svdvals with the same tolerances counts the columns" * self.job.counts_late
             raise ValueError(
-                f"out has shape {self.out.data.shape}, and the result has shape {shape}"
+                f"out has shape {self.out.data.shape}, and the result has shape {shape}{hint}"
             )
 
     def destination(self, columns: int) -> Matrix:
         """Where U or Q goes: into `out`, over `a`, or into new memory."""
         if self.out is not None:
+            if self.job.counts_late:
+                self.check_out(self.a.rows, columns)
             return self.out
+        if self.by_columns:
+            shape = (*self.a.stack, columns, self.a.rows)
+            return Matrix(np.empty(shape, self.dtype), "out", transposed=True)
         if self.overwrite:
             return Matrix(self.a.data[..., :columns], "out")
         return Matrix(np.empty((*self.a.stack, self.a.rows, columns), self.dtype), "out")
 
     def first_bad_entry(self, start: int = 0, stop: int | None = None) -> BadEntry:
         """Given that a pass met a number that is not finite in these rows, and none earlier."""
-        found = [side.find_bad_entry(start, stop) for side in (self.a, self.b) if side]
+        weights = self.weights if isinstance(self.weights, np.ndarray) else None
+        found = [side.find_bad_entry(start, stop, weights) for side in (self.a, self.b) if side]
         if entries := [entry for entry in found if entry]:
             return min(entries, key=lambda entry: (entry.stack_index, entry.row))
-        if self.weights is not None or self.job.center:
+        if self.weights is not None or self.job.center or self.job.center_rows:
             raise OverflowError(
                 f"{self.a.name} is too large for float64 once it is weighted or centred; scale it "
                 "or the weights down"

@@ -8,9 +8,10 @@ from typing import Any, Protocol
 from gramsvd._core.job import Found, Job
 from gramsvd._core.passes import Product, Summary, projection
 from gramsvd._core.plan import Plan, Step
+from gramsvd._rows import row_moments
 from gramsvd._rows.part import Part
 from gramsvd._rows.problem import Answer, Problem
-from gramsvd._rows.sparse import compressed, core_view
+from gramsvd._rows.sparse import compressed
 from gramsvd._types import Array
 
 
@@ -52,8 +53,12 @@ class Planner:
                 self._plan = self._plan_for(job)
                 return self._plan.step
         head = part.head
-        if head is not None and self._problem.a.sparse:  # dense rows would be rounded otherwise
-            head = core_view(compressed(head))
+        if (
+            head is not None and self._problem.a.sparse and not self._multiplied
+        ):  # dense rows would be rounded otherwise
+            head = row_moments.changed(
+                compressed(head), self._problem.job.row_change, self._problem.threads
+            )
         step = self._plan.advance(summary, head, part.head_weights)
         if step.product is not None and not self._multiplied:
             self._multiplied = True
@@ -68,7 +73,14 @@ class Planner:
         assert found is not None
         if found.vh is None or found.info.rank == problem.a.columns:
             return None
-        return projection(found.vh, problem.dtype, s=found.s, mean=found.mean, scale=found.scale)
+        return projection(
+            found.vh,
+            problem.dtype,
+            s=found.s,
+            mean=found.mean,
+            scale=found.scale,
+            row_change=problem.job.row_change,
+        )
 
     def found(self, seconds: dict[str, float]) -> Found:
         """`seconds` is what the passes took."""
@@ -82,7 +94,7 @@ class Planner:
 
 def serve(problem: Problem, rows: Rows, deflate: Array | None = None) -> Answer:
     planner, seconds = Planner(problem, deflate), {"gram": 0.0, "multiply": 0.0}
-    step = planner.first_step
+    step, moments = planner.first_step, None
     while True:
         start = perf_counter()
         if step.product is not None:
@@ -90,11 +102,14 @@ def serve(problem: Problem, rows: Rows, deflate: Array | None = None) -> Answer:
             seconds["multiply"] += perf_counter() - start
         if step.request is None:
             tall = rows.result() if problem.job.tall else None
-            return Answer(problem, planner.found(seconds), tall)
+            found = planner.found(seconds)
+            if moments:
+                found.mean, found.scale = row_moments.joined(moments)
+            return Answer(problem, found, tall)
         start = perf_counter()
         part = rows.summarize(step)
         seconds["gram"] += perf_counter() - start
-        step = planner.advance(part)
+        step, moments = planner.advance(part), moments or part.moments
 
 
 def factor(job: Job, summary: Summary, threads: int | None = None) -> Found:

@@ -29,9 +29,13 @@ def compressed(rows: Array) -> Any:
     return scipy.sparse.csr_array(rows)
 
 
-def first_bad(block: Any) -> tuple[int, int, Any] | None:
-    """The row, column and value of the first entry that is not finite."""
-    finite = np.isfinite(block.data[: block.nnz])
+def first_bad(block: Any, excused: Array | None) -> tuple[int, int, Any] | None:
+    """The row, column and value of the first entry that is not finite, but for NaN in the
+    excused rows."""
+    values = block.data[: block.nnz]
+    finite = np.isfinite(values)
+    if excused is not None:
+        finite |= np.repeat(excused, np.diff(block.indptr)) & ~np.isinf(values)
     if finite.all():
         return None
     at = finite.argmin()
@@ -100,5 +104,5 @@ class SparseMatrix(Matrix):
             if (start := stop) == self.rows:
                 return
 
-    def _first_bad(self, block: Any) -> tuple[int, int, Any] | None:
-        return first_bad(block)
+    def _first_bad(self, block: Any, excused: Array | None) -> tuple[int, int, Any] | None:
+        return first_bad(block, excused)

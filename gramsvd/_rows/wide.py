@@ -11,13 +11,13 @@ from gramsvd._core.job import Found, Job
 from gramsvd._core.plan import fix_signs, in_memory
 from gramsvd._core.runtime import NotFinite
 from gramsvd._core.wide import shortest_solution
-from gramsvd._matrix import EVERYTHING, Matrix
-from gramsvd._rows import memory
+from gramsvd._matrix import EVERYTHING, Matrix, Moments
+from gramsvd._rows import memory, row_moments
 from gramsvd._rows.blocks import BlockRows
 from gramsvd._rows.problem import Answer, Problem, nonzero_rows
 from gramsvd._rows.serve import serve
 from gramsvd._rows.sparse import core_view, densified
-from gramsvd._rows.standardizing import Standardizing
+from gramsvd._rows.standardizing import Columns, Standardizing
 from gramsvd._types import Array
 
 # Up to this width, the n x n summary of a wide least-squares problem is still cheap.
@@ -27,11 +27,15 @@ MAX_SUMMARY_COLUMNS = 1024
 def goes_by_rows(problem: Problem) -> bool:
     """Whether the n x n summary is the way to solve it."""
     a = problem.a
+    if problem.job.column_factors is not None:  # only the summary can take those
+        return True
     return a.rows >= a.columns or (problem.job.goal == "lstsq" and a.columns <= MAX_SUMMARY_COLUMNS)
 
 
 def is_plain(problem: Problem) -> bool:
-    return problem.weights is None and not (problem.job.center or problem.job.scale)
+    """Whether the transpose can be read as it is. Centring its columns is the plan's own work."""
+    job = problem.job
+    return job.center_rows or (problem.weights is None and not (job.center or job.scale))
 
 
 def solve_tall(problem: Problem) -> Answer:
@@ -40,55 +44,62 @@ def solve_tall(problem: Problem) -> Answer:
     return serve(problem, BlockRows(problem))
 
 
-def transposed_problem(problem: Problem, columns: Matrix, vh: Array | None) -> Problem:
+def transposed_problem(problem: Problem, columns: Matrix) -> Problem:
     """If the transpose is U S Vh, the matrix is Vh^T S U^T."""
-    job = replace(problem.job, tall=problem.job.vectors, center=False, scale=False)
-    out = None if vh is None else Matrix(vh, transposed=True)
-    return Problem(
-        job, columns, problem.dtype, problem.threads, problem.progress, out=out, out_is_new=True
-    )
+    job, rows = problem.job, problem.job.center_rows
+    job = replace(job, tall=job.vectors, center=rows, scale=rows and job.scale, center_rows=False)
+    job.column_factors = _roots(problem) if rows else None
+    return Problem(job, columns, problem.dtype, problem.threads, problem.progress, by_columns=True)
 
 
-def join_moments(found: Found, moments: tuple[tuple[Array | None, Array | None], ...]) -> None:
-    found.mean, found.scale = (
-        None if parts[0] is None else np.concatenate(parts) for parts in zip(*moments, strict=True)
-    )
+def _roots(problem: Problem) -> Array | None:
+    weights = problem.weights
+    return None if weights is None else np.sqrt(weights[weights > 0])
 
 
-def _standardized_svd(problem: Problem, vh: Array | None) -> Found:
+def left_vectors(problem: Problem, found: Found) -> Array:
+    """Of the rows that have weight."""
+    assert found.vh is not None
+    u, roots = found.vh.swapaxes(-1, -2), _roots(problem)
+    return u if roots is None else (u / roots[:, None]).astype(u.dtype)
+
+
+def _standardized_svd(problem: Problem) -> Answer:
     columns = Standardizing(problem.a, problem.job, problem.weights)
-    tall = transposed_problem(problem, columns, vh)
-    if columns.columns < problem.a.rows:
-        problem.a.check_finite()  # no pass will see the rows of weight 0
+    tall = transposed_problem(problem, columns)
     if problem.a.in_blocks and not problem.a.sparse:
-        shared = columns.shared()
-        found = serve(tall, BlockRows(tall), shared.deflate).found
-        join_moments(found, columns.moments())
-    else:
-        try:
-            shared = columns.whole()
-            found = in_memory(
-                tall.job,
-                shared.rows,
-                tall.dtype,
-                tall.threads,
-                tall=None if vh is None else vh.T,
-                tall_is_new=vh is not None,
-                deflate=shared.deflate,
-            )
-        except NotFinite:
-            raise problem.first_bad_entry().error() from None
-        found.mean, found.scale = shared.mean, shared.scale
-    if found.vh is not None:
-        found.vh = shared.unweighted(found.vh.T).T
-    return found
+        return serve(tall, BlockRows(tall), columns.shared().deflate)
+    destination = memory.Destination(tall)
+    try:
+        shared = columns.whole()
+        found = in_memory(
+            tall.job,
+            shared.rows,
+            tall.dtype,
+            tall.threads,
+            tall=destination.for_core(),
+            tall_is_new=True,
+            deflate=shared.deflate,
+        )
+    except NotFinite:
+        raise problem.first_bad_entry().error() from None
+    found.mean, found.scale = shared.mean, shared.scale
+    return Answer(tall, found, destination.result())
 
 
 def projected(problem: Problem, found: Found, vh: Array) -> Array:
     """What rows of weight 0 get as their rows of U."""
-    product = passes.projection(vh, problem.dtype, s=found.s, mean=found.mean, scale=found.scale)
+    job = problem.job
+    moments = {} if job.center_rows else {"mean": found.mean, "scale": found.scale}
+    product = passes.projection(vh, problem.dtype, s=found.s, row_change=job.row_change, **moments)
     rows = BlockRows(Problem(Job(), problem.a, problem.dtype, problem.threads))
     return rows.multiply(product).result()
+
+
+def moments_of_rows(problem: Problem) -> Moments:
+    a, change = problem.a, problem.job.row_change
+    each = (row_moments.moments(a.read(rows), change, problem.threads) for rows in a.blocks())
+    return row_moments.joined(tuple(each))
 
 
 def deliver(problem: Problem, found: Found, tall: Array) -> Answer:
@@ -108,26 +119,26 @@ def describe_as_wide(problem: Problem, found: Found) -> None:
 
 
 def svd(problem: Problem) -> Answer:
-    a, job = problem.a, problem.job
-    if job.fraction and job.vectors:  # Vh is the tall factor here, so its size must be known
-        values = svd(replace(problem, job=replace(job, vectors=False))).found.s
-        assert values is not None
-        return svd(replace(problem, job=replace(job, fraction=0.0, k=len(values))))
-    shape = (*a.stack, problem.tall_columns(), a.columns)
-    vh = np.empty(shape, problem.dtype) if job.vectors else None
+    a, job, kept = problem.a, problem.job, nonzero_rows(problem.weights)
+    if kept is not None:
+        a.check_finite(problem.weights)  # no pass will see the rows of weight 0
     if is_plain(problem) or not a.rows:
-        found = solve_tall(transposed_problem(problem, a.transpose(), vh)).found
+        columns = a.transpose() if kept is None else Columns(a, problem.weights)
+        answer = solve_tall(transposed_problem(problem, columns))
+    else:
+        answer = _standardized_svd(problem)
+    found, vh = answer.found, answer.tall
+    if not a.rows and not job.center_rows:
         found.mean = np.zeros(a.columns, np.result_type(a.dtype, float)) if job.center else None
         found.scale = np.ones(a.columns) if job.scale else None
-    else:
-        found = _standardized_svd(problem, vh)
+    if job.center_rows and kept is not None:
+        found.mean, found.scale = moments_of_rows(problem)
     describe_as_wide(problem, found)
     if vh is None:
         return Answer(problem, found)
-    assert found.vh is not None
-    u, found.vh = found.vh.swapaxes(-1, -2), vh
+    u, found.vh = left_vectors(problem, found), vh
     fix_signs(vh, u, problem.threads)
-    if job.tall and (kept := nonzero_rows(problem.weights)) is not None:
+    if job.tall and kept is not None:
         u, weighted = projected(problem, found, vh), u
         u[kept] = weighted
     return deliver(problem, found, u)
@@ -173,8 +184,8 @@ def lstsq(problem: Problem) -> Answer:
     a: Any = problem.a.transpose().read() if sparse else problem.a.read()
     b = problem.b.read()
     if (kept := nonzero_rows(weights)) is not None:
-        problem.a.check_finite()
-        problem.b.check_finite()
+        problem.a.check_finite(weights)
+        problem.b.check_finite(weights)
         a, b, weights = a[:, kept] if sparse else a[kept], b[kept], weights[kept]
     try:
         found = shortest_solution(

@@ -53,14 +53,19 @@ def _worst(rows: list[Row], measure: str, method: str) -> str:
     return number(max(answered, default=None)) + ("*" if None in errors else "")
 
 
-def report(rows: list[Row]) -> str:
-    conds, tables = sorted({row["cond_b"] for row in rows}), []
+def tables(rows: list[Row]) -> list[tuple[str, list[str], list[list[str]]]]:
+    """Each with its title, header and lines."""
+    conds, found = sorted({row["cond_b"] for row in rows}), []
+    header = ["cond(B) =", *(f"{cond:.0e}" for cond in conds)]
     for dtype in sorted({row["dtype"] for row in rows}):
         groups = [[r for r in rows if (r["dtype"], r["cond_b"]) == (dtype, c)] for c in conds]
         for measure, meaning in MEASURES.items():
             lines = [
                 [name, *(_worst(group, measure, name) for group in groups)] for name in METHODS
             ]
-            header = ["cond(B) =", *(f"{cond:.0e}" for cond in conds)]
-            tables.append(render(f"{dtype}: worst {meaning}, in units of u", header, lines))
-    return "\n".join([*tables, "* It broke down on some of these."])
+            found.append((f"{dtype}: worst {meaning}, in units of u", header, lines))
+    return found
+
+
+def report(rows: list[Row]) -> str:
+    return "\n".join([*(render(*x) for x in tables(rows)), "* It broke down on some of these."])

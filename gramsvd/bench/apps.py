@@ -10,11 +10,10 @@ import numpy as np
 from gramsvd import lstsq, testing
 from gramsvd._optional import require
 from gramsvd._types import Array
-from gramsvd.bench import peers
+from gramsvd.bench import figures, peers
 from gramsvd.bench.matrices import Spec
 from gramsvd.bench.session import Row, Session
 from gramsvd.bench.table import number, render
-from gramsvd.bench.timing import race
 
 ILL_CONDITIONED = 1e6
 DISTINCT_ROWS = 4096
@@ -26,29 +25,17 @@ def _repeated(rows: Array, m: int) -> Array:
     return np.concatenate([rows, -rows] * (m // len(rows) // 2))
 
 
-def _row(
-    session: Session, a: Array, calls: dict[str, Callable[[], Any]], error: Callable[[Any], float]
-) -> Row:
-    errors: dict[str, float] = {}
-    rivals = [name for name in calls if name != "gramsvd"]
-    times = race(
-        session, calls, a.nbytes, rivals, (), lambda name, x: errors.update({name: error(x)})
-    )
-    peer = min(times.keys() & rivals, key=times.__getitem__)
-    seconds = {name: time.seconds for name, time in times.items()}
-    return {"peer": peer, "seconds": seconds, "errors": errors}
-
-
 def _pca(session: Session, m: int, spec: Spec, solver: str) -> Row:
     rows = spec.make()
     x, exact = _repeated(rows, m), testing.exact_singular_values(rows) * np.sqrt(m // len(rows))
     theirs = import_module("sklearn.decomposition").PCA(svd_solver=solver)
     ours = import_module("gramsvd.sklearn").PCA()
-    calls: dict[str, Callable[[], Any]] = {
-        "gramsvd": partial(ours.fit, x),
-        solver: partial(theirs.fit, x),
-    }
-    return _row(session, x, calls, lambda pca: testing.value_error(pca.singular_values_, exact))
+
+    def error(pca: Any) -> float:
+        return testing.value_error(pca.singular_values_, exact)
+
+    rivals = {solver: partial(theirs.fit, x)}
+    return figures.compare(session, x.nbytes, partial(ours.fit, x), rivals, None, error=error)
 
 
 def _exact_solution(a: Array, b: Array) -> Array:
@@ -64,14 +51,13 @@ def _least_squares(session: Session, m: int, spec: Spec) -> Row:
     noise = np.random.default_rng(1).standard_normal(len(rows))
     side = (rows.mean(axis=1) + noise / 8).astype(rows.dtype)
     a, b, exact = _repeated(rows, m), _repeated(side, m), _exact_solution(rows, side)
-    calls = peers.least_squares(a, b) | {"gramsvd": partial(lstsq, a, b)}
 
     def error(result: Any) -> float:
-        return float(np.linalg.norm(result[0] - exact) / np.linalg.norm(exact)) / testing.roundoff(
-            a.dtype
-        )
+        relative = float(np.linalg.norm(result[0] - exact) / np.linalg.norm(exact))
+        return relative / testing.roundoff(a.dtype)
 
-    return _row(session, a, calls, error)
+    rivals = peers.least_squares(a, b)
+    return figures.compare(session, a.nbytes, partial(lstsq, a, b), rivals, None, error=error)
 
 
 def run(session: Session) -> list[Row]:
@@ -88,13 +74,18 @@ def run(session: Session) -> list[Row]:
     return [{"work": work, **row, "m": m, "n": n} for work, row in session.measure(plan).items()]
 
 
-def report(rows: list[Row]) -> str:
-    lines = []
+HEADER = ["work", "our ms", "rival", "its ms", "faster", "our error", "its error"]
+
+
+def lines(rows: list[Row]) -> list[list[str]]:
+    found = []
     for row in rows:
-        ours, theirs = (row["seconds"][name] for name in ("gramsvd", row["peer"]))
-        errors = [number(row["errors"][name]) for name in ("gramsvd", row["peer"])]
-        times = [number(ours * 1e3), number(theirs * 1e3), number(theirs / ours, "x")]
-        lines.append([row["work"], row["peer"], *times, *errors])
+        ours, theirs = figures.seconds(row)
+        errors = [number(row["errors"][name]) for name in (figures.OURS, row["peer"])]
+        found.append([row["work"], *figures.times(row), number(theirs / ours), *errors])
+    return found
+
+
+def report(rows: list[Row]) -> str:
     title = f"{rows[0]['m']} x {rows[0]['n']}; errors are relative, in units of u"
-    header = ["work", "peer", "our ms", "peer's ms", "faster", "our error", "peer's error"]
-    return render(title, header, lines)
+    return render(title, HEADER, lines(rows))

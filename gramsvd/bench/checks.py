@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from gramsvd import testing
-from gramsvd._types import Array
+from gramsvd._types import Array, working_type
 
 # The contract's range: how far column norms may differ, by the bits of the real type.
 COLUMN_RANGE = {32: 1e30, 64: 1e140}
@@ -83,12 +83,12 @@ def verify_qr(a: Array, result: Any) -> None:
     within(f"qr is wrong on a matrix of shape {a.shape}", errors, limits)
 
 
-def verify_solution(a: Array, b: Array, x: Array) -> None:
-    """One step of refinement in float64 shows the error, if `a` is well conditioned."""
+def verify_solution(a: Array, b: Array, x: Array, cond: float = 1) -> None:
+    """One step of refinement in float64 shows the error, to within the condition of `a`."""
     wide = a.astype(float, copy=False)
     step = np.linalg.solve(wide.T @ wide, wide.T @ (b - wide @ x))
     error = float(np.linalg.norm(step) / np.linalg.norm(x)) / testing.roundoff(a.dtype)
-    within(f"a fit of shape {a.shape} is wrong", {"x": error}, {"x": SOLUTION_LIMIT})
+    within(f"a fit of shape {a.shape} is wrong", {"x": error}, {"x": SOLUTION_LIMIT * cond})
 
 
 class Leading:
@@ -98,7 +98,7 @@ class Leading:
     """
 
     def __init__(self, x: Any, k: int) -> None:
-        self.dtype, self.shape = x.dtype, x.shape
+        self.dtype, self.shape = working_type(x.dtype), x.shape
         self.centred = (x if isinstance(x, np.ndarray) else x.toarray()).astype(float)
         self.centred -= self.centred.mean(axis=0)
         tall = self.centred if x.shape[0] >= x.shape[1] else self.centred.T

@@ -19,6 +19,10 @@ SUITES = {
     "small": "stacks and tiny matrices",
     "pca": "time and error of 50 components beside scikit-learn, SciPy, intelex and faiss",
     "sparse": "sparse input, weights, centring and regression",
+    "correlated": "svd, qr and lstsq of float64 with correlated columns",
+    "covariance": "PCA and transform beside scikit-learn's quick solver, also on whole numbers",
+    "modes": "tolerances, mass matrices and EOFs beside LAPACK, pyMOR and xeofs",
+    "regression": "robust tables, RidgeCV, TruncatedSVD and stacks of regressions",
     "cores": "real runs on 1, 2, 4, ... threads, up to all or --threads, beside the peers",
     "accuracy": "errors on the paper's 400 matrices, in both precisions",
     "targets": "the default method against the fastest rival on the paper's grid, and its targets",
@@ -47,7 +51,7 @@ def _at_least_one(text: str) -> float:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "suites:\n" + "\n".join(f"  {name:<10}{text}" for name, text in SUITES.items())
+    parser.epilog = "suites:\n" + "\n".join(f"  {name:<12}{text}" for name, text in SUITES.items())
     parser.set_defaults(act=_act)
     add = parser.add_argument
     add("suite", nargs="?", choices=list(SUITES), default="speed")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -27,11 +28,14 @@ def svd(
     return {**row, "m": a.shape[0], "n": a.shape[1], "dtype": a.dtype.name}
 
 
-def qr(session: Session, spec: Spec) -> Row:
+def qr(session: Session, spec: Spec, with_mkl: bool = False) -> Row:
     a = spec.make()
     theirs = partial(scipy.linalg.qr, np.asfortranarray(a), mode="economic", check_finite=False)
+    rivals: dict[str, Callable[[], Any]] = {"geqrf": theirs}
+    if with_mkl and (torch := peers.pytorch(session)):
+        rivals["MKL"] = partial(torch.linalg.qr, torch.from_numpy(theirs.args[0]))
     ours, check = partial(gramsvd.qr, a), partial(checks.verify_qr, a)
-    return compare(session, a.nbytes, ours, {"geqrf": theirs}, check)
+    return compare(session, a.nbytes, ours, rivals, check)
 
 
 def response(a: Array) -> Array:
@@ -47,5 +51,5 @@ def lstsq(session: Session, spec: Spec, by_default: bool = False) -> Row:
         a.nbytes,
         partial(gramsvd.lstsq, a, b),
         {"SciPy": partial(scipy.linalg.lstsq, a, b)} if by_default else peers.least_squares(a, b),
-        lambda result: checks.verify_solution(a, b, result.x),
+        lambda result: checks.verify_solution(a, b, result.x, spec.cond_b),
     )

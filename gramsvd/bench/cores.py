@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 from gramsvd._core import runtime
 from gramsvd._types import Array
 from gramsvd.bench import contests, datasets, figures, pca, peers
-from gramsvd.bench.figures import OURS, Work
+from gramsvd.bench.figures import Work
 from gramsvd.bench.matrices import Spec
 from gramsvd.bench.session import Row, Session
 from gramsvd.bench.table import number, render
@@ -44,7 +45,9 @@ def run(session: Session) -> list[Row]:
     wide = datasets.fitted(
         session, [datasets.LOG_COUNTS.sized(15000, 1000), datasets.BURGERS.double]
     )
-    works = [(contests.svd, f"svd, {data.name}", data.make) for data in wide]
+    works: list[tuple[Any, str, Any]] = [
+        (contests.svd, f"svd, {data.name}", data.make) for data in wide
+    ]
     works += [(partial(contests.svd, sample=True), f"svd, {x.name}", x.make) for x in tall]
     if session.has("sklearn", "PCA"):
         works.append((_pca, f"PCA.fit, {wide[0].name}", wide[0].make))
@@ -56,17 +59,22 @@ def by_work(rows: list[Row]) -> dict[str, list[Row]]:
     return {row["work"]: [x for x in rows if x["work"] == row["work"]] for row in rows}
 
 
-def report(rows: list[Row]) -> str:
-    lines = []
+HEADER = ["work", "threads", "our ms", "gain", "rival", "its ms", "gain", "faster"]
+
+
+def lines(rows: list[Row]) -> list[list[str]]:
+    found = []
     for name, runs in by_work(rows).items():
-        ours, theirs = (runs[0]["seconds"][x] for x in (OURS, runs[0]["peer"]))
+        ours, theirs = figures.seconds(runs[0])
         for row in runs:
             our_ms, peer, their_ms = figures.times(row)
-            our_gain = number(ours / row["seconds"][OURS])
-            their_gain = number(theirs / row["seconds"][row["peer"]])
+            our_gain = number(ours / figures.seconds(row)[0])
+            their_gain = number(theirs / figures.seconds(row)[1])
             start = [name if row is runs[0] else "", str(row["threads"])]
-            lines.append(
-                [*start, our_ms, our_gain, peer, their_ms, their_gain, figures.value(row)[0]]
-            )
-    header = ["work", "threads", "our ms", "gain", "rival", "its ms", "gain", "faster"]
-    return render("Gains over one thread, and our lead over the fastest rival", header, lines)
+            ratio = figures.value(row)[0]
+            found.append([*start, our_ms, our_gain, peer, their_ms, their_gain, ratio])
+    return found
+
+
+def report(rows: list[Row]) -> str:
+    return render("Gains over one thread, and our lead over the fastest rival", HEADER, lines(rows))

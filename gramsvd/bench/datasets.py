@@ -103,6 +103,20 @@ def _fields(m: int, n: int) -> Array:
     return 1 + scipy.ndimage.gaussian_filter1d(noise[0], n / 200) + noise[1] / 100
 
 
+def _genotypes(m: int, n: int) -> Array:
+    """Counts of 0, 1 or 2 alleles, for people from three populations."""
+    rng = np.random.default_rng(0)
+    shares = np.clip(rng.uniform(0.05, 0.5, n) + 0.05 * rng.standard_normal((3, n)), 0.01, 0.99)
+    own = shares.astype(np.float32)[rng.integers(3, size=m)]
+    return sum((rng.random((m, n), np.float32) < own).astype(np.int8) for _ in range(2))  # type: ignore[return-value]
+
+
+def _correlated(m: int, n: int) -> Array:
+    """Features whose variances fall off as a power, about a mean of their own size."""
+    mix = np.random.default_rng(1).standard_normal((n, n)) / np.arange(1, n + 1)[:, None] ** 0.5
+    return 1 + _gaussian(m, n) @ mix
+
+
 def _gaussian(m: int, n: int) -> Array:
     return np.random.default_rng(0).standard_normal((m, n), np.float32)
 
@@ -158,4 +172,6 @@ DESIGN = Data("one-hot design", 40000, 300, _design)
 LOG_COUNTS = Data("log counts", 20000, 2000, _log_counts)
 FIELDS = Data("smooth signals", 400, 4096, _fields)
 GAUSSIAN = Data("Gaussian", 50000, 768, _gaussian)
+GENOTYPES = Data("genotypes", 40000, 500, _genotypes, dtype="int8")
+CORRELATED = Data("correlated", 40000, 500, _correlated)
 READINGS = Data("large mean", 20000, 400, _readings)

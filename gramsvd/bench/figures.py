@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from statistics import geometric_mean, median
+from statistics import geometric_mean, median, median_low
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ def compare(
     size: int,
     ours: Callable[[], Any],
     rivals: Calls,
-    check: Callable[[Any], Any],
+    check: Callable[[Any], Any] | None,
     others: Calls | None = None,
     error: Callable[[Any], float] | None = None,
 ) -> Row:
@@ -53,15 +53,21 @@ def compare(
     errors, others = {}, others or {}
 
     def inspect(name: str, result: Any) -> None:
-        if name == OURS:
+        if check and name == OURS:
             check(result)
         if error:
             errors[name] = error(result)
 
     times = race(session, {OURS: ours, **rivals, **others}, size, rivals, others, inspect)
+    runs = speed_ups(times, OURS, rivals)
+    middle = runs.index(median_low(runs))
+    turns = {name: x.runs[middle] for name, x in times.items() if middle < len(x.runs)}
+    peer = min(turns.keys() & rivals, key=turns.__getitem__)
     return {
-        "runs": speed_ups(times, OURS, rivals),
-        "peer": min(times.keys() & rivals, key=times.__getitem__),
+        "runs": runs,
+        "measured": runs[middle],
+        "peer": peer,
+        "middle run": {name: turns[name] for name in (OURS, peer)},
         "seconds": {name: time.seconds for name, time in times.items()},
         "stages": {stage: float(np.sum(x)) for stage, x in times[OURS].stages.items()},
         "errors": errors,
@@ -75,7 +81,9 @@ def row_of(work: Work) -> Row:
 
 
 def measure(
-    session: Session, works: Sequence[Work], groups: Mapping[str, tuple[float, float]] | None = None
+    session: Session,
+    works: Sequence[Work],
+    groups: Mapping[str, tuple[float, float | None]] | None = None,
 ) -> list[Row]:
     """The chosen rows. `groups` has the targets for a group's geometric mean and its worst row."""
     rows = list(session.measure({work.title: partial(row_of, work) for work in works}).values())
@@ -105,11 +113,17 @@ def verdict(row: Row) -> list[str]:
     return [f"{'<=' if row['at_most'] else '>='} {row['limit']:g}", "met" if met else "MISSED"]
 
 
+def seconds(row: Row) -> tuple[float, float]:
+    """Ours and the fastest rival's, in the run that gave the row's figure."""
+    found = row.get("middle run") or row["seconds"]
+    return found[OURS], found[row["peer"]]
+
+
 def times(row: Row) -> list[str]:
     """Ours in ms, the fastest rival, and its own."""
     if "peer" not in row:
         return ["", "", ""]
-    ours, theirs = (number(row["seconds"][name] * 1e3) for name in (OURS, row["peer"]))
+    ours, theirs = (number(time * 1e3) for time in seconds(row))
     return [ours, row["peer"], theirs]
 
 

@@ -111,6 +111,12 @@ def _describe(row: Row) -> list[str]:
     return [f"{number(row['bytes'] / 1e9)} GB file to a file", heap]
 
 
+HEADER = ["work", "measured", "float32"]
+
+
+def lines(rows: list[Row]) -> list[list[str]]:
+    return [[*_describe(row), f"{row['m']} x {row['n']}"] for row in rows]
+
+
 def report(rows: list[Row]) -> str:
-    lines = [[*_describe(row), f"{row['m']} x {row['n']}"] for row in rows]
-    return render("Large data", ["work", "measured", "float32"], lines)
+    return render("Large data", HEADER, lines(rows))

@@ -116,7 +116,7 @@ def _fit(session: Session, data: Data) -> Row:
     return fit(session, x, partial(ours(k).fit, x), rivals, _others(session, k, x))
 
 
-def _transform(session: Session, data: Data) -> Row:
+def transform(session: Session, data: Data) -> Row:
     x, k = data.make(), components(session)
     pca, peer = (estimator.fit(x[:2000]) for estimator in (ours(k), theirs(k)))
 
@@ -154,7 +154,7 @@ def run(session: Session) -> list[Row]:
     (plain,) = datasets.fitted(session, [datasets.GAUSSIAN])
     streamed = plain if session.quick else datasets.MINILM
     works += [
-        Work(f"transform, {plain.name}", partial(_transform, session, plain), 1),
+        Work(f"transform, {plain.name}", partial(transform, session, plain), 1),
         Work(f"partial_fit, {streamed.name}", partial(_partial_fit, session, streamed), 5),
     ]
     return figures.measure(session, works, {GROUP: (1, 0.5)})

@@ -40,6 +40,15 @@ def lapack(driver: Any) -> Peer:
     return partial(scipy.linalg.svd, full_matrices=False, check_finite=False, lapack_driver=driver)
 
 
+def pytorch(session: Session) -> Any:
+    """The module, with as many threads as gramsvd has, or None."""
+    if not session.has("torch", "PyTorch's MKL"):
+        return None
+    torch = import_module("torch")
+    torch.set_num_threads(runtime.default_threads())
+    return torch
+
+
 def available(session: Session, dtype: Any, names: Container[str] | None = None) -> dict[str, Peer]:
     peers: dict[str, Peer] = {
         "gesdd": lapack("gesdd"),
@@ -51,9 +60,7 @@ def available(session: Session, dtype: Any, names: Container[str] | None = None)
     peers = {name: peer for name, peer in peers.items() if names is None or name in names}
     if np.dtype(dtype).kind == "c" and peers.pop("gejsv", None):
         session.note("SciPy has no complex gejsv; skipped it")
-    if (names is None or "MKL" in names) and session.has("torch", "PyTorch's MKL"):
-        torch = import_module("torch")
-        torch.set_num_threads(runtime.default_threads())
+    if (names is None or "MKL" in names) and (torch := pytorch(session)):
         peers["MKL"] = lambda a: torch.linalg.svd(torch.from_numpy(a), full_matrices=False)
         peers["MKL"](np.eye(64, dtype=dtype))  # its first call loads code, and may be its only turn
     return peers

@@ -93,7 +93,7 @@ def best_time(
         if isinstance(result, Timing):
             return result
         if end - start < best.seconds:
-            best = Timing(end - start, result.info.seconds if hasattr(result, "info") else {})
+            best = Timing(end - start, getattr(getattr(result, "info", None), "seconds", {}))
         if end >= deadline:
             break
         del result

@@ -1,7 +1,7 @@
-"""What both estimators share: their way to the door, results on demand, and pickles."""
+"""What the estimators share: their way to the door, results on demand, and pickles."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,7 +18,10 @@ from gramsvd._rows.problem import Problem
 from gramsvd._types import Array
 from gramsvd.sklearn._history import NAMES, History
 
-PICKLE_VERSION = 1
+
+def _pickle_version(state: Mapping[str, Any]) -> int:
+    """The oldest that can hold this state. A reader of version 1 would ignore a PCA's scale."""
+    return 2 if state.get("scale") or "scale_" in state else 1
 
 
 def open_samples(x: Any, least_rows: int = 1) -> Matrix:
@@ -58,7 +61,41 @@ def project(
     return _rows.project(Problem(Job(), samples, product.dtype), product, finish)
 
 
-class Incremental(BaseEstimator):  # type: ignore[misc]
+class Estimator(BaseEstimator):  # type: ignore[misc]
+    def _check_features(self, x: Any, samples: Matrix, reset: bool) -> None:
+        table = header(x)
+        if table is None and not hasattr(self, "feature_names_in_"):  # nothing to compare
+            if reset:
+                self.n_features_in_ = samples.columns
+            if getattr(self, "n_features_in_", None) == samples.columns:
+                return
+        stand_in = np.empty((0, samples.columns)) if table is None else table
+        validate_data(self, stand_in, reset=reset, skip_check_array=True)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse, tags.array_api_support = True, False
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**super().__getstate__(), "_gramsvd_version": _pickle_version(vars(self))}
+        if "_seen" in state:
+            state["_seen"] = state["_seen"].stored()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_gramsvd_version")) > _pickle_version(state):
+            raise ValueError(
+                f"this {type(self).__name__} was pickled in format version {version}, which is "
+                "newer than this gramsvd reads; upgrade gramsvd"
+            )
+        if "_seen" in state:
+            state["_seen"] = History.restored(state["_seen"])
+        super().__setstate__(state)
+
+
+class Incremental(Estimator):
     """`partial_fit` adds rows to `_seen`, and the results are made when one is first read."""
 
     _RESULTS: ClassVar[tuple[str, ...]]
@@ -75,11 +112,6 @@ class Incremental(BaseEstimator):  # type: ignore[misc]
 
     def _results(self, seen: History, settings: Any) -> dict[str, Any]:
         raise NotImplementedError
-
-    def _check_features(self, x: Any, samples: Matrix, reset: bool) -> None:
-        table = header(x)
-        stand_in = np.empty((0, samples.columns)) if table is None else table
-        validate_data(self, stand_in, reset=reset, skip_check_array=True)
 
     def _adopt(self, seen: History, results: dict[str, Any]) -> None:
         """`results` may be only `_pending`, which holds the settings to make them with."""
@@ -110,29 +142,8 @@ class Incremental(BaseEstimator):  # type: ignore[misc]
         return object.__getattribute__(self, name)
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *(self._RESULTS if "_pending" in vars(self) else ())})
+        pending = set(self._RESULTS) if "_pending" in vars(self) else set()
+        return sorted({*super().__dir__(), *(pending - {"scale_"})})
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_pending" in vars(self) or self._RESULTS[0] in vars(self)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse, tags.array_api_support = True, False
-        return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {**super().__getstate__(), "_gramsvd_version": PICKLE_VERSION}
-        if "_seen" in state:
-            state["_seen"] = state["_seen"].stored()
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if (version := state.pop("_gramsvd_version")) > PICKLE_VERSION:
-            raise ValueError(
-                f"this {type(self).__name__} was pickled in format version {version}, which is "
-                f"newer than the {PICKLE_VERSION} that this gramsvd reads; upgrade gramsvd"
-            )
-        if "_seen" in state:
-            state["_seen"] = History.restored(state["_seen"])
-        super().__setstate__(state)

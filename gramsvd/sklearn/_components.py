@@ -12,9 +12,9 @@ from gramsvd.sklearn._history import MAX_SUMMARY_COLUMNS
 from gramsvd.sklearn._minka import likeliest_dimension
 
 
-def job_for(wanted: Any) -> Job:
+def job_for(wanted: Any, scale: bool) -> Job:
     """`wanted` is `n_components`. For "mle" this gives the values, and `attributes` the rest."""
-    job = Job(center=True, rest=True)
+    job = Job(center=True, scale=scale, rest=True)
     if wanted == "mle":
         job.vectors = False
     elif isinstance(wanted, numbers.Integral):
@@ -48,17 +48,21 @@ def _degrees_of_freedom(found: Found) -> float:
 def _likeliest(found: Found) -> int:
     assert found.s is not None and found.mean is not None  # noqa: PT018
     top = float(found.s[0]) or 1.0
-    offset = abs(found.mean).max() * np.sqrt(found.weight) / top
+    offset = (
+        abs(found.mean / (1 if found.scale is None else found.scale)).max()
+        * np.sqrt(found.weight)
+        / top
+    )
     rounding = float(np.finfo(found.s.dtype).eps) * (8 + offset)
     return likeliest_dimension(found.s.astype(np.float64) / top, rounding, found.weight)
 
 
-def _components(vh: Array, rank: int, k: int) -> Array:
+def signed(rows: Array) -> Array:
     """With scikit-learn's signs."""
+    return rows * np.sign(np.take_along_axis(rows, abs(rows).argmax(1, keepdims=True), 1))
 
-    def signed(rows: Array) -> Array:
-        return rows * np.sign(np.take_along_axis(rows, abs(rows).argmax(1, keepdims=True), 1))
 
+def _components(vh: Array, rank: int, k: int) -> Array:
     if k > rank and vh.shape[1] <= MAX_SUMMARY_COLUMNS["svd"]:
         # Any directions would do for no variance. These depend only on the other components, and
         # not on how the rows were ordered or repeated.
@@ -74,7 +78,7 @@ def attributes(wanted: Any, found: Found, factor: Callable[[Job], Found]) -> dic
     vh = found.vh
     if wanted == "mle":
         k = _likeliest(found)
-        vh = factor(Job(k=max(k, 1), center=True)).vh
+        vh = factor(Job(k=max(k, 1), center=True, scale=found.scale is not None)).vh
     elif wanted is None or isinstance(wanted, numbers.Integral):
         k = min(most_components(found, n), n if wanted is None else int(wanted))
     else:
@@ -89,7 +93,8 @@ def attributes(wanted: Any, found: Found, factor: Callable[[Job], Found]) -> dic
         raise OverflowError(f"a variance is too large for {dtype}; scale X down, or use float64")
     noise = squares[k:].sum() / left_over * (s[0] / freedom**0.5) ** 2 if left_over else 0.0
     mean = found.mean.astype(dtype)
-    return {
+    scales = {} if found.scale is None else {"scale_": found.scale}
+    return scales | {
         "components_": _components(vh, min(found.info.rank, len(vh)), k),
         "n_components_": k,
         "singular_values_": s[:k].astype(dtype),

@@ -17,6 +17,7 @@ from gramsvd._rows import wide
 from gramsvd._rows.part import PairwiseSum
 from gramsvd._rows.problem import Problem, fit_k
 from gramsvd._rows.serve import factor
+from gramsvd._rows.sparse import densified
 from gramsvd._types import Array
 
 NAMES = Names("X", "y", "sample_weight")
@@ -92,6 +93,17 @@ class History:
             return _rows.solve(self.problem(job)).found
         summary = self.summaries.total()
         return factor(fit_k(job, summary.rows, summary.columns, at_most=True), summary)
+
+    def variances(self) -> Array:
+        """Of each column, as `numpy.var` has them."""
+        if self.batches:
+            job = Job(k=1, vectors=False, center=True, scale=True)
+            scale, x = self.factor(job).scale, self.problem(job).a.read()
+            assert scale is not None
+            varies = densified(x.max(axis=0)).ravel() != densified(x.min(axis=0)).ravel()
+            return scale**2 * varies
+        summary = self.summaries.total()
+        return summary.sums_of_squares() / summary.weight[0]
 
     def largest(self) -> float:
         """About the largest magnitude among the latest rows."""

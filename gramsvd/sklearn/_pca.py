@@ -2,14 +2,14 @@
 
 import numbers
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import decomposition
 from sklearn.utils.validation import check_is_fitted
 
-from gramsvd._core.job import Job
-from gramsvd._core.passes import plain_product
+from gramsvd._core.job import Found, Job
+from gramsvd._core.passes import Product, plain_product, projection
 from gramsvd._input import describe, open_matrix, paired
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_caller
@@ -33,38 +33,12 @@ def _log_density(constant: float, whitened: Array) -> Array:
     return constant - np.einsum("ij,ij->i", whitened, whitened) / 2
 
 
-class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
-    """`sklearn.decomposition.PCA` with exact components, weights and an exact `partial_fit`.
+class _Principal(Incremental):
+    """What `PCA` and `IncrementalPCA` share, which is nearly all."""
 
-    It has scikit-learn's parameters, methods, fitted attributes and signs. `X` may be anything
-    that `svd` takes as one real matrix.
+    scale = False  # also for a PCA that was pickled before it had this parameter
 
-    Parameters
-    ----------
-    n_components : int, float, "mle" or None
-        A count, the fraction of the variance to exceed, Minka's estimate, or all.
-    whiten : bool
-        Give each output column unit variance. A component with no variance gives zeros.
-    copy, svd_solver, tol, iterated_power, n_oversamples, power_iteration_normalizer, random_state
-        Accepted and unused: there is one solver, and `X` is never written.
-
-    Attributes
-    ----------
-    info_ : Info
-        The rank, the condition and the error bound of the centred data.
-    n_samples_seen_ : int
-        The same as `n_samples_`, under the name that incremental estimators use.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gramsvd.sklearn import PCA
-    >>> X = np.float32([[100001, 100000], [100000, 100001]] * 500)
-    >>> PCA().fit(X).explained_variance_.round(4)
-    array([0.5005, 0.    ], dtype=float32)
-    """
-
-    _RESULTS = (
+    _RESULTS: ClassVar[tuple[str, ...]] = (
         "components_",
         "n_components_",
         "singular_values_",
@@ -72,6 +46,7 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         "explained_variance_ratio_",
         "noise_variance_",
         "mean_",
+        "scale_",
         "info_",
         "_mean_rest",
         "_freedom",
@@ -109,10 +84,10 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
             Job(center=True), samples, weights=weights, is_batch=True, names=NAMES, part=part
         )
         seen = before.plus(problem) if samples.rows else before
-        results = {"_pending": (self.n_components,)}
+        results = {"_pending": (self.n_components, *[True] * bool(self.scale))}
         # Rows whose variance might overflow must be refused now, while they can be.
         if seen.rows > before.rows and seen.largest() > SURELY_SMALL:
-            results = self._results(seen, self.n_components)
+            results = self._results(seen, self.n_components, bool(self.scale))
         if first:
             self._check_features(X, samples, reset=True)
         if seen.rows > before.rows:
@@ -131,7 +106,9 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         if scores.columns != len(w):
             raise ValueError(f"X has {scores.columns} columns, and there are {len(w)} components")
         w = w * self._spreads()[:, None] if self.whiten else w
-        points = project(scores, plain_product(w, working_type(scores.dtype, self._dtype())))
+        points = project(
+            scores, plain_product(w * self._scales(), working_type(scores.dtype, self._dtype()))
+        )
         points += self.mean_
         return points
 
@@ -143,47 +120,28 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         """The inverse of `get_covariance`."""
         return self._covariance_to(-1).astype(self._dtype(), copy=False)
 
-    def score_samples(self, X: Any) -> Array:
-        """The log-likelihood of each row under the probabilistic model.
-
-        A model with a direction of no variance has no density, and gives −inf with a warning.
-        """
-        samples = self._fitted_samples(X)
-        dtype = working_type(samples.dtype, self._dtype())
-        if reason := self._why_no_density():
-            checked = project(samples, plain_product(np.empty((samples.columns, 0)), dtype))
-            warn_caller(reason)
-            return np.full(len(checked), -np.inf, dtype)
-        whitening, (spreads, noise) = self._covariance_to(-0.5), self._model()
-        others = samples.columns - len(spreads)
-        volume = np.log(spreads).sum() + (others * np.log(noise) if others else 0)
-        density = partial(_log_density, -volume - samples.columns * np.log(2 * np.pi) / 2)
-        product = plain_product(whitening, np.dtype(np.float64), self._exact_mean())
-        return project(samples, product, density).astype(dtype, copy=False)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """The mean of `score_samples`."""
-        return float(self.score_samples(X).mean(dtype=np.float64))
-
     def _fit(self, X: Any, sample_weight: Any) -> Matrix:
         """Whatever can fail comes before the first attribute is set. Returns the samples."""
         self._validate_params()
         rows, _, sample_weight = paired(X, None, sample_weight, NAMES)
         wanted, samples = self.n_components, open_samples(rows)
-        job, n = _components.job_for(wanted), samples.columns
+        job, n = _components.job_for(wanted, bool(self.scale)), samples.columns
         self._check_shape(samples.rows if sample_weight is None else n, samples)
         weights = row_weights(sample_weight, samples)
         problem = describe(job, samples, weights=weights, at_most_k=True, names=NAMES)
         seen, found = History.start(problem)
         check_size(found.rows, n)
         self._check_shape(_components.most_components(found, n), samples)
-        results = _components.attributes(wanted, found, seen.factor)
+        results = self._attributes(seen, wanted, found)
         self._check_features(X, samples, reset=True)
         self._adopt(seen, results | {"n_samples_": seen.rows})
         return open_matrix(seen.batches[0][0], NAMES) if seen.batches else problem.a
 
-    def _results(self, seen: History, wanted: Any) -> dict[str, Any]:
-        return _components.attributes(wanted, seen.factor(_components.job_for(wanted)), seen.factor)
+    def _results(self, seen: History, wanted: Any, scale: bool = False) -> dict[str, Any]:
+        return self._attributes(seen, wanted, seen.factor(_components.job_for(wanted, scale)))
+
+    def _attributes(self, seen: History, wanted: Any, found: Found) -> dict[str, Any]:
+        return _components.attributes(wanted, found, seen.factor)
 
     def _check_shape(self, rows: int, samples: Matrix) -> None:
         if self.n_components == "mle" and rows < samples.columns:
@@ -237,7 +195,14 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
             spreads = self._spreads()
             w = np.divide(w, spreads, out=np.zeros_like(w), where=spreads > 0)
         dtype = working_type(samples.dtype, self._dtype())
-        return project(samples, plain_product(w, dtype, self._exact_mean()))
+        return project(samples, self._product(w, dtype))
+
+    def _scales(self) -> Any:
+        return getattr(self, "scale_", 1.0)
+
+    def _product(self, w: Array, dtype: Any) -> Product:
+        """Of the standardised rows."""
+        return projection(w.T, dtype, mean=self._exact_mean(), scale=getattr(self, "scale_", None))
 
     def _model(self) -> tuple[Array, float]:
         """The standard deviation along each component, and in every other direction."""
@@ -265,3 +230,138 @@ class PCA(Incremental, decomposition.PCA):  # type: ignore[misc]
         matrix = (v.T * (spreads ** (2 * power) - floor)) @ v
         matrix.flat[:: len(matrix) + 1] += floor
         return matrix
+
+
+class PCA(_Principal, decomposition.PCA):  # type: ignore[misc]
+    """`sklearn.decomposition.PCA` with exact components, weights and an exact `partial_fit`.
+
+    It has scikit-learn's parameters, methods, fitted attributes and signs. `X` may be anything
+    that `svd` takes as one real matrix.
+
+    Parameters
+    ----------
+    n_components : int, float, "mle" or None
+        A count, the fraction of the variance to exceed, Minka's estimate, or all.
+    whiten : bool
+        Give each output column unit variance. A component with no variance gives zeros.
+    scale : bool
+        Also divide each centred column by its standard deviation, as `StandardScaler` before the
+        PCA would, but with no copy, and with sparse input staying sparse. The components, the
+        covariance and the scores' likelihood are then those of the standardised rows.
+    copy, svd_solver, tol, iterated_power, n_oversamples, power_iteration_normalizer, random_state
+        Accepted and unused: there is one solver, and `X` is never written.
+
+    Attributes
+    ----------
+    info_ : Info
+        The rank, the condition and the error bound of the centred data.
+    scale_ : array
+        With `scale`, what each column is divided by.
+    n_samples_seen_ : int
+        The same as `n_samples_`, under the name that incremental estimators use.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gramsvd.sklearn import PCA
+    >>> X = np.float32([[100001, 100000], [100000, 100001]] * 500)
+    >>> PCA().fit(X).explained_variance_.round(4)
+    array([0.5005, 0.    ], dtype=float32)
+    """
+
+    # `set_output` wraps only the methods that a transformer's own class names.
+    transform, fit_transform = _Principal.transform, _Principal.fit_transform
+
+    _parameter_constraints: ClassVar = decomposition.PCA._parameter_constraints | {
+        "scale": ["boolean"]
+    }
+
+    def __init__(
+        self,
+        n_components: Any = None,
+        *,
+        scale: bool = False,
+        copy: bool = True,
+        whiten: bool = False,
+        svd_solver: str = "auto",
+        tol: float = 0.0,
+        iterated_power: Any = "auto",
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(
+            n_components,
+            copy=copy,
+            whiten=whiten,
+            svd_solver=svd_solver,
+            tol=tol,
+            iterated_power=iterated_power,
+            n_oversamples=n_oversamples,
+            power_iteration_normalizer=power_iteration_normalizer,
+            random_state=random_state,
+        )
+        self.scale = scale
+
+    def score_samples(self, X: Any) -> Array:
+        """The log-likelihood of each row under the probabilistic model.
+
+        A model with a direction of no variance has no density, and gives −inf with a warning.
+        """
+        samples = self._fitted_samples(X)
+        dtype = working_type(samples.dtype, self._dtype())
+        if reason := self._why_no_density():
+            checked = project(samples, plain_product(np.empty((samples.columns, 0)), dtype))
+            warn_caller(reason)
+            return np.full(len(checked), -np.inf, dtype)
+        whitening, (spreads, noise) = self._covariance_to(-0.5), self._model()
+        others = samples.columns - len(spreads)
+        volume = np.log(spreads).sum() + (others * np.log(noise) if others else 0)
+        density = partial(_log_density, -volume - samples.columns * np.log(2 * np.pi) / 2)
+        product = self._product(whitening, np.dtype(np.float64))
+        return project(samples, product, density).astype(dtype, copy=False)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean of `score_samples`."""
+        return float(self.score_samples(X).mean(dtype=np.float64))
+
+
+class IncrementalPCA(_Principal, decomposition.IncrementalPCA):  # type: ignore[misc]
+    """`sklearn.decomposition.IncrementalPCA`, whose result is exact and that of `PCA`.
+
+    It does not depend on how the rows are cut into batches, which may be of any size.
+
+    Parameters
+    ----------
+    n_components : int or None
+        How many to keep, or all. Until enough rows have come there are fewer.
+    whiten : bool
+        Give each output column unit variance.
+    copy, batch_size
+        Accepted and unused: `X` is never written, and `fit` reads it in blocks of its own.
+
+    Examples
+    --------
+    >>> from gramsvd.sklearn import IncrementalPCA
+    >>> pca = IncrementalPCA(1).partial_fit([[0, 0]]).partial_fit([[3, 4], [6, 8]])
+    >>> pca.components_.round(12)
+    array([[0.6, 0.8]])
+    """
+
+    _RESULTS = (*_Principal._RESULTS, "var_")
+
+    transform, fit_transform = _Principal.transform, _Principal.fit_transform  # as in PCA
+
+    def partial_fit(  # type: ignore[override]
+        self, X: Any, y: Any = None, check_input: bool = True, sample_weight: Any = None
+    ) -> Self:
+        """Adds any number of rows, as if `fit` had seen them all. The input is always checked."""
+        return super().partial_fit(X, y, sample_weight)
+
+    def _fit(self, X: Any, sample_weight: Any) -> Matrix:
+        samples = super()._fit(X, sample_weight)
+        self.batch_size_ = self.batch_size or 5 * samples.columns
+        return samples
+
+    def _attributes(self, seen: History, wanted: Any, found: Found) -> dict[str, Any]:
+        return super()._attributes(seen, wanted, found) | {"var_": seen.variances()}

@@ -1,7 +1,8 @@
-"""Ordinary and weighted least squares."""
+"""Linear models: ordinary and weighted least squares, and what the ridges share with it."""
 
 from dataclasses import replace
-from typing import Any, Self
+from math import prod
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import linear_model
@@ -29,7 +30,7 @@ from gramsvd.sklearn._base import (
 from gramsvd.sklearn._history import NAMES, History
 
 
-def _attributes(found: Found, targets: tuple[int, ...]) -> dict[str, Any]:
+def attributes(found: Found, targets: tuple[int, ...]) -> dict[str, Any]:
     """`targets` is the shape of one row of y."""
     assert found.x is not None
     warn_if_doubtful(found.weak_columns, "drop one of those features")
@@ -56,74 +57,10 @@ def _narrowed(y: Any) -> Any:
         raise OverflowError("y is too large for the float32 of X; convert X to float64") from None
 
 
-class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ignore[misc]
-    """`sklearn.linear_model.LinearRegression` by `lstsq`, with an exact `partial_fit`.
+class Linear(Incremental):
+    """What every linear model does once it has its coefficients."""
 
-    It has scikit-learn's parameters, methods and fitted attributes. `X` may be anything that `svd`
-    takes as one real matrix. As in scikit-learn, `y` is given the type that `X` works in.
-
-    Parameters
-    ----------
-    fit_intercept : bool
-        Also fit a constant.
-    positive : bool
-        True is an error: there is no constrained solver.
-    copy_X, tol, n_jobs
-        Accepted and unused. `X` is never written, and the rank is judged as `lstsq` judges it.
-
-    Attributes
-    ----------
-    info_ : Info
-        The rank, the condition and the error bound of `X`, centred if there is an intercept.
-    n_samples_seen_ : int
-        The rows of nonzero weight so far.
-
-    Examples
-    --------
-    >>> from gramsvd.sklearn import LinearRegression
-    >>> model = LinearRegression().partial_fit([[0], [1]], [1, 3]).partial_fit([[2]], [5])
-    >>> model.predict([[10]]).round(12)
-    array([21.])
-    """
-
-    _RESULTS = ("coef_", "intercept_", "rank_", "singular_", "info_")
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Minimises the sum of each squared residual times its weight. A tall `X` is not copied."""
-        rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
-        samples = open_samples(rows)
-        problem, targets = self._describe(samples, y, sample_weight, None)
-        seen, found = History.start(problem)
-        check_size(found.rows, samples.columns)
-        results = _attributes(found, targets)
-        self._check_features(X, samples, reset=True)
-        self._adopt(seen, results | {"_settings": (problem.job.center, targets)})
-        return self
-
-    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Adds any number of rows, as if `fit` had seen them all.
-
-        It solves when a result is next read. After `fit` it carries on from that fit's summary, at
-        the precision that it has.
-        """
-        rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
-        samples, first = open_samples(rows, least_rows=0), not hasattr(self, "n_features_in_")
-        if not first:
-            self._check_features(X, samples, reset=False)
-        before = self._history()
-        problem, targets = self._describe(samples, y, sample_weight, before)
-        settings = problem.job.center, targets
-        center, earlier = vars(self).get("_settings", settings)
-        if center != problem.job.center:
-            raise ValueError("fit_intercept has changed since the earlier rows; call fit instead")
-        if earlier != targets:
-            raise ValueError(f"a row of y has shape {targets}, and the earlier ones had {earlier}")
-        seen = before.plus(problem) if samples.rows else before
-        if first:
-            self._check_features(X, samples, reset=True)
-        if seen.rows > before.rows:
-            self._adopt(seen, {"_pending": (settings,), "_settings": settings})
-        return self
+    _RESULTS: ClassVar[tuple[str, ...]] = ("coef_", "intercept_", "rank_", "singular_", "info_")
 
     def predict(self, X: Any) -> Array:
         """``X @ coef_.T + intercept_``, computed in float64."""
@@ -169,13 +106,15 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
     ) -> tuple[Problem, tuple[int, ...]]:
         """`before` is what a batch is added to, and None for a fit of its own."""
         self._validate_params()
-        if self.positive:
+        if getattr(self, "positive", False):
             raise ValueError(
                 "positive=True needs a constrained solver, which gramsvd does not have; use "
-                "sklearn.linear_model.LinearRegression or scipy.optimize.nnls"
+                f"sklearn.linear_model.{type(self).__name__} or scipy.optimize.nnls"
             )
         if y is None:
-            raise ValueError("LinearRegression requires y to be passed, but the target y is None")
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None"
+            )
         y, dtype = recognise(y, NAMES.b), working_type(samples.dtype)
         check_real(y.dtype, NAMES.b)
         if working_type(dtype, y.dtype) != dtype:
@@ -191,6 +130,87 @@ class LinearRegression(Incremental, linear_model.LinearRegression):  # type: ign
             raise ValueError("y has no columns; pass at least one target")
         return problem, () if problem.b.is_vector else (problem.b.columns,)
 
-    def _results(self, seen: History, settings: Any) -> dict[str, Any]:
+
+class Batched(Linear):
+    """A linear model whose rows may come in batches."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Minimises the sum of each squared residual times its weight. A tall `X` is not copied."""
+        rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
+        samples = open_samples(rows)
+        problem, targets = self._describe(samples, y, sample_weight, None)
+        problem.job.ridge = self._ridge(prod(targets))
+        seen, found = History.start(problem)
+        check_size(found.rows, samples.columns)
+        results = self._finished(attributes(found, targets))
+        self._check_features(X, samples, reset=True)
+        self._adopt(seen, results | {"_settings": (problem.job.center, targets)})
+        return self
+
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Adds any number of rows, as if `fit` had seen them all.
+
+        It solves when a result is next read. After `fit` it carries on from that fit's summary, at
+        the precision that it has.
+        """
+        rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
+        samples, first = open_samples(rows, least_rows=0), not hasattr(self, "n_features_in_")
+        if not first:
+            self._check_features(X, samples, reset=False)
+        before = self._history()
+        problem, targets = self._describe(samples, y, sample_weight, before)
+        settings = problem.job.center, targets
+        center, earlier = vars(self).get("_settings", settings)
+        if center != problem.job.center:
+            raise ValueError("fit_intercept has changed since the earlier rows; call fit instead")
+        if earlier != targets:
+            raise ValueError(f"a row of y has shape {targets}, and the earlier ones had {earlier}")
+        ridge = self._ridge(prod(targets))
+        seen = before.plus(problem) if samples.rows else before
+        if first:
+            self._check_features(X, samples, reset=True)
+        if seen.rows > before.rows:
+            self._adopt(seen, {"_pending": (settings, ridge), "_settings": settings})
+        return self
+
+    def _ridge(self, targets: int) -> Any:
+        return 0.0
+
+    def _finished(self, results: dict[str, Any]) -> dict[str, Any]:
+        return results
+
+    def _results(self, seen: History, settings: Any, ridge: Any = 0.0) -> dict[str, Any]:
         center, targets = settings
-        return _attributes(seen.factor(Job("lstsq", center=center, residuals=False)), targets)
+        job = Job("lstsq", center=center, ridge=ridge, residuals=False)
+        return self._finished(attributes(seen.factor(job), targets))
+
+
+class LinearRegression(Batched, linear_model.LinearRegression):  # type: ignore[misc]
+    """`sklearn.linear_model.LinearRegression` by `lstsq`, with an exact `partial_fit`.
+
+    It has scikit-learn's parameters, methods and fitted attributes. `X` may be anything that `svd`
+    takes as one real matrix. As in scikit-learn, `y` is given the type that `X` works in.
+
+    Parameters
+    ----------
+    fit_intercept : bool
+        Also fit a constant.
+    positive : bool
+        True is an error: there is no constrained solver.
+    copy_X, tol, n_jobs
+        Accepted and unused. `X` is never written, and the rank is judged as `lstsq` judges it.
+
+    Attributes
+    ----------
+    info_ : Info
+        The rank, the condition and the error bound of `X`, centred if there is an intercept.
+    n_samples_seen_ : int
+        The rows of nonzero weight so far.
+
+    Examples
+    --------
+    >>> from gramsvd.sklearn import LinearRegression
+    >>> model = LinearRegression().partial_fit([[0], [1]], [1, 3]).partial_fit([[2]], [5])
+    >>> model.predict([[10]]).round(12)
+    array([21.])
+    """

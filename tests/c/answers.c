@@ -122,10 +122,13 @@ static void check_solution(const problem *p) {
     for (int j = 0; j < p->vh.cols; j++) {
         const int original = original_column(p->how, j);
         CHECK(size(entry(&p->intercept, 0, j)) <= limit * roundoff(p));
+        int copies = 0, last_copies = 0;
+        for (int i = 0; i < p->how.n; i++) {
+            copies += original_column(p->how, i) == original;
+            last_copies += original_column(p->how, i) == original_column(p->how, p->how.n - 1);
+        }
         const double spread = gs_get(&p->errors, p->how.n - 1, j, 0);
-        CHECK(p->info.rank < p->how.n ? isnan(spread) : spread <= 64 * roundoff(p));
-        int copies = 0;
-        for (int i = 0; i < p->how.n; i++) copies += original_column(p->how, i) == original;
+        CHECK(last_copies > 1 ? isnan(spread) : spread <= 64 * roundoff(p));
         for (int i = 0; i < p->how.n; i++) {
             number error = entry(&p->vh, i, j);
             error.re -= original_column(p->how, i) == original ? 1.0 / copies : 0;

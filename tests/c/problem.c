@@ -237,7 +237,7 @@ gs_status solve_stack(recipe how, int count, const gs_kernels *kernels, int thre
     const gs_rows rows = rows_of(&first);
     gs_results results = results_of(&first);
     gs_status status = gs_solve_stack(&context, &job, &rows, &first.u, false, &results,
-                                      &(gs_stack){count, a, u, weights, infos});
+                                      &(gs_stack){count, a, NULL, u, weights, infos});
     for (int i = 0; i < count; i++) {
         problem alone = new_problem(members[i].how);
         const problem stacked = in_stack(members[i], &whole, i);

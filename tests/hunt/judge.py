@@ -46,6 +46,13 @@ class Problem:
             a /= np.where(spreads > 0, spreads, 1)
         return a.astype(np.result_type(self.a, float))
 
+    @cached_property
+    def regression(self):
+        """A right-hand side, which fits exactly or not at all, and its solution."""
+        a, misfit = self.a, (len(self.a) + self.a.shape[1]) % 2
+        b = (a.sum(axis=1) + misfit * abs(a).max() * (np.arange(len(a)) % 3)).astype(a.dtype)
+        return b, exact.least_squares(a.astype(float), b.astype(float), self.weights, self.center)
+
     @property
     def is_plain(self):
         return self.weights is None and not (self.center or self.scale)
@@ -66,13 +73,18 @@ class Problem:
         """The rows have no limit unless the matrix has exactly that rank."""
         limits = testing.contract(self.a.dtype, self.a.shape[1], self.cond(rank))
         more = 0 if self.is_plain else 2.0**-50 * self.cond(rank) / self.u
+        if 0 < rank < self.a.shape[1]:  # the manual's limit on singular matrices
+            hidden = 0 if self.is_plain else 2.0**-50
+            more += float(hidden * self.exact.values[0] / self.exact.values[rank - 1]) ** 2 / self.u
         limits = limits._replace(values=limits.values + more)
         return limits._replace(rows=math.inf) if self.exact.directions[rank:].any() else limits
 
 
 def _values(problem, s, info):
     directions, rank = problem.exact.directions, int(info.rank)
-    if not (directions > SURELY_KEPT).sum() <= rank <= (directions > SURELY_DROPPED).sum():
+    # Each column that is dropped may move by the tolerance, and all in one direction.
+    kept = SURELY_KEPT * max(len(directions) - rank, 1) ** 0.5
+    if not (directions > kept).sum() <= rank <= (directions > SURELY_DROPPED).sum():
         return {"rank": math.inf}
     # Where a direction was dropped that was not zero, the contract is about a nearby matrix.
     if directions[rank:].any():
@@ -173,14 +185,11 @@ def lstsq(problem, rng):
     cond = problem.cond(n) if problem.exact.directions.all() else math.inf
     if problem.scale or a.dtype.kind == "c" or cond > 1e-5 / problem.u:
         return None
-    b = (a.sum(axis=1) + rng.choice([0, 1]) * abs(a).max() * (np.arange(len(a)) % 3)).astype(
-        a.dtype
-    )
+    b, x = problem.regression
     with warnings.catch_warnings(action="ignore", category=gramsvd.AccuracyWarning):
         result = gramsvd.lstsq(a, b, weights=problem.weights, intercept=problem.center)
     if result.rank < n:  # it is judged on the columns as stored, whose means may be large
         return None if problem.center else {"rank": math.inf}
-    x = exact.least_squares(a.astype(float), b.astype(float), problem.weights, problem.center)
     sizes = np.linalg.norm(problem.roots * problem.adjusted, axis=0)
     size = float(np.linalg.norm(sizes * x)) + np.linalg.norm(problem.roots[:, 0] * b) * 1e-3
     error = float(np.linalg.norm(sizes * (result.x - x))) / (size or 1) / problem.u

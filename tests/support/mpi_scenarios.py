@@ -391,6 +391,45 @@ def cores_across_communicators():
     assert gram.call_args.args[-1] == max(runtime.default_threads() // sharers, 1)
 
 
+def modes():
+    from scipy.sparse.linalg import LinearOperator
+
+    rng = np.random.default_rng(0)
+    a, m = rng.standard_normal((200, 6)) + 9, 3 * np.eye(200) + np.eye(200, k=1) + np.eye(200, k=-1)
+    own = share(m)
+
+    def exchange(x):
+        return own @ np.concatenate(WORLD.allgather(x))
+
+    product = LinearOperator((len(own),) * 2, exchange, matmat=exchange, dtype=float)
+    centred = a - a.mean(axis=1, keepdims=True)
+    result = gramsvd.svd(share(a), center="rows", rtol=1e-9, inner_product=product, comm=WORLD)
+    u, s, vh = joined(result)
+    assert_allclose(result.mean, share(a).mean(axis=1))
+    assert_allclose(s, np.linalg.svd(np.linalg.cholesky(m).T @ centred)[1][:5])
+    assert_allclose(u.T @ m @ u, np.eye(5), atol=1e-14)
+    assert_allclose(u * s @ vh, centred, atol=1e-13)
+    q, r = joined(gramsvd.qr(share(a), inner_product=product, comm=WORLD))
+    assert_allclose(q.T @ m @ a, r, atol=1e-12)
+    with pytest.raises(np.linalg.LinAlgError, match="not positive definite"):
+        gramsvd.svd(share(a), inner_product=-product, comm=WORLD)
+    with pytest.raises(ValueError, match="inner_product has shape"):
+        gramsvd.svd(share(a), inner_product=np.eye(999) if LAST else product, comm=WORLD)
+    weights = np.arange(200.0) % 3
+    a[::3] = np.nan
+    u = gramsvd.svd(share(a), center="rows", weights=share(weights), k=2, comm=WORLD).U
+    assert (np.isnan(u).all(axis=1) == (share(weights) == 0)).all()
+
+
+def robust_errors():
+    a, b = np.random.default_rng(0).random((200, 4)), np.arange(200.0) % 7
+    inverse = np.linalg.pinv(design := np.column_stack([a, np.ones(200)]))
+    expected = inverse * (b - design @ inverse @ b) ** 2 @ inverse.T * 200 / 195
+    result = gramsvd.lstsq(share(a), share(b), intercept=True, errors="HC1", comm=WORLD)
+    assert_allclose(result.covariance, expected, 1e-10)
+    assert_same_bits(WORLD.allgather(result.covariance), [result.covariance] * WORLD.size)
+
+
 if __name__ == "__main__":
     for scenario in sys.argv[1:]:
         globals()[scenario]()

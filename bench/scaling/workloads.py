@@ -1,4 +1,4 @@
-"""Calls whose scaling is measured on real threads, and modelled for many more."""
+"""The calls whose scaling is modelled."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

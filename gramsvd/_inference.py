@@ -1,0 +1,84 @@
+"""What a least-squares fit says of its own errors: the covariance, robust errors and the table.
+
+The core gives F, for which Q = (A - mean) F^H is orthonormal, so the inverse of the Gram matrix is
+F^H F. With an intercept, Q gains a constant column, and F a row and a column.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gramsvd._types import Array
+
+ERRORS = ("classical", "HC0", "HC1", "HC2", "HC3")
+
+
+@dataclass(slots=True)
+class Inference:
+    """Each array has a stack's leading axes, if there are any."""
+
+    factor: Array | None  # F, as `Found` has it
+    spreads: Array  # (p,): the residuals' standard deviations
+    weight: Any  # of all the rows
+    names: Sequence[Any] | None
+    robust: Array | None = None  # (p, n + intercept, n + intercept)
+
+    def covariance(self, errors: Array, intercept: bool) -> Array:
+        """For each target. `errors` is (p, n + intercept), and NaN where there is no estimate."""
+        if self.robust is not None:
+            covariance = self.robust
+        elif self.factor is None:
+            covariance = np.zeros((*errors.shape, errors.shape[-1]))
+        else:
+            factor = whole_factor(self.factor, self.weight, intercept)
+            scaled = self.spreads[..., None, None] * factor[..., None, :, :]
+            covariance = scaled.conj().swapaxes(-1, -2) @ scaled
+        unknown = np.isnan(errors)
+        return np.where(unknown[..., None] | unknown[..., None, :], np.nan, covariance)
+
+
+def whole_factor(factor: Array, weight: Any, intercept: bool) -> Array:
+    if not intercept:
+        return factor[..., :-1]
+    last = np.zeros((*factor.shape[:-2], 1, factor.shape[-1]))
+    with np.errstate(divide="ignore"):
+        last[..., 0, -1] = 1 / np.sqrt(weight)
+    return np.concatenate([factor, last], axis=-2)
+
+
+class Table(dict[str, Array]):
+    """Columns of equal length, which print as a table, and which `pandas.DataFrame` accepts."""
+
+    def __repr__(self) -> str:
+        columns = [
+            [title, *(f"{cell:.6g}" if cells.dtype.kind == "f" else str(cell) for cell in cells)]
+            for title, cells in self.items()
+        ]
+        widths = [max(map(len, column)) for column in columns]
+        return "\n".join(
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in zip(*columns, strict=True)
+        )
+
+
+def table(names: Sequence[Any], estimates: Array, errors: Array, dof: int, level: Any) -> Table:
+    from scipy.special import stdtr, stdtrit
+
+    if not isinstance(level, float | np.floating) or not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+    estimates, errors = estimates.astype(float), errors.astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = estimates / errors
+    freedom = float(dof) if dof > 0 else np.nan
+    half = -stdtrit(freedom, (1 - level) / 2) * errors
+    return Table(
+        name=np.fromiter(names, object, len(names)),
+        estimate=estimates,
+        standard_error=errors,
+        t=t,
+        p=2 * stdtr(freedom, -abs(t)),
+        lower=estimates - half,
+        upper=estimates + half,
+    )

@@ -1,0 +1,76 @@
+"""The matrix of an inner product, or an operator that applies it."""
+
+from typing import Any
+
+import numpy as np
+
+from gramsvd._input.containers import computed, in_memory, is_sparse, recognise
+from gramsvd._matrix import Matrix
+from gramsvd._optional import is_a
+from gramsvd._rows.problem import InnerProduct, Problem
+from gramsvd._types import Array, working_type
+
+NAME = "inner_product"
+
+
+def attach(problem: Problem, value: Any) -> None:
+    a = problem.a = problem.a.counted()
+    is_operator = is_a(value, "scipy.sparse.linalg", "LinearOperator")
+    m = value if is_operator else computed(recognise(value, NAME), NAME)
+    if tuple(m.shape) != (a.rows, a.rows):
+        hint = "; pass the diagonal of a diagonal one as weights" if len(m.shape) == 1 else ""
+        raise ValueError(
+            f"{NAME} has shape {tuple(m.shape)}, and {a.name} has {a.rows} rows, so it must have "
+            f"shape {(a.rows, a.rows)}{hint}"
+        )
+    kind = working_type(np.dtype(float if m.dtype is None else m.dtype))
+    # Assembly rounds, and may do so differently on the two sides of the diagonal.
+    slack = float(np.finfo(kind).eps) ** 0.5
+    if kind.kind == "c":
+        problem.dtype = np.result_type(problem.dtype, np.complex64)
+    if is_operator:
+        problem.inner_product = InnerProduct(m.matmat, None, slack)
+        return
+    m = m.tocsr() if is_sparse(m) else in_memory(m, NAME)
+    m = m.astype(kind, copy=False)
+    diagonal = _checked_diagonal(m)
+    _check_entries(m, np.sqrt(diagonal), slack)
+    problem.inner_product = InnerProduct(m.__matmul__, diagonal, slack)
+
+
+def _checked_diagonal(m: Any) -> Array:
+    diagonal = np.array(m.diagonal().real, np.float64)
+    sound = (diagonal > 0) & (diagonal < np.inf)
+    if not sound.all():
+        i = int(sound.argmin())
+        raise np.linalg.LinAlgError(
+            f"{NAME} is not positive definite: {NAME}[{i}, {i}] is {diagonal[i]}; if that row is "
+            "constrained or unused, leave it out of both matrices"
+        )
+    return diagonal
+
+
+def _check_entries(m: Any, roots: Array, slack: float) -> None:
+    if is_sparse(m):
+        with np.errstate(invalid="ignore"):
+            gap = (m - m.conj().T).tocoo()
+        bad = np.flatnonzero(~(abs(gap.data) <= slack * roots[gap.row] * roots[gap.col]))
+        if len(bad):
+            _refuse(m, int(gap.row[bad[0]]), int(gap.col[bad[0]]))
+        return
+    for rows in Matrix(m).blocks(8 * len(m)):
+        with np.errstate(invalid="ignore"):
+            sound = abs(m[rows] - m[:, rows].conj().T) <= slack * roots[rows, None] * roots
+        if not sound.all():
+            i, j = divmod(int(sound.argmin()), len(m))
+            _refuse(m, rows.start + i, j)
+
+
+def _refuse(m: Any, i: int, j: int) -> None:
+    for p, q in (i, j), (j, i):
+        if not np.isfinite(m[p, q]):
+            raise ValueError(f"{NAME}[{p}, {q}] is {m[p, q]}; its entries must be finite")
+    raise np.linalg.LinAlgError(
+        f"{NAME} is not Hermitian: {NAME}[{i}, {j}] is {m[i, j]} and {NAME}[{j}, {i}] is "
+        f"{m[j, i]}; boundary conditions that replace rows must replace the columns too"
+    )

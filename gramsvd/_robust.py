@@ -1,0 +1,71 @@
+"""Covariances that allow each row a variance of its own (White, 1980; MacKinnon and White, 1985).
+
+In the basis Q each is F^H (the sum over the rows of omega q^H q) F, where omega is the squared
+weighted residual, over a power of one less the row's leverage.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gramsvd import _rows
+from gramsvd._core import passes
+from gramsvd._inference import whole_factor
+from gramsvd._rows.problem import Answer, Problem
+from gramsvd._rows.ranks import Ranks
+from gramsvd._rows.residuals import Basis, Block, times
+from gramsvd._types import Array
+
+LEVERAGE_POWERS = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2}
+# A row with a leverage this near 1 is fitted exactly, and says nothing of its own variance.
+EXACT_FIT = 1e-12
+
+
+def _weighted_gram(block: Block, constant: float, weights: Array, threads: int | None) -> Array:
+    """Of Q with its constant column, which the mean of a centred summary supplies."""
+    q = block.q
+    summary = passes.gram(q, None, q.dtype, bool(constant), False, False, threads, weights=weights)
+    if not constant:
+        return summary.products()
+    mean = np.append(summary.mean, constant)
+    return np.pad(summary.products(), (0, 1)) + summary.weight[0] * np.outer(mean.conj(), mean)
+
+
+def _sums(problem: Problem, basis: Basis, units: Array, power: int) -> Array:
+    """The sum for each target in its own unit, and then that of the rows fitted exactly."""
+    size = basis.product.columns + bool(basis.constant)
+    total = np.zeros((len(units) + 1, size, size), basis.c.dtype)
+    for block in basis.blocks(problem):
+        q, weights = block.q, 1.0 if block.weights is None else block.weights[:, None]
+        omega = (weights * abs(block.b - times(q, basis.c, problem.threads)) / units) ** 2
+        if power:
+            parts = q.view(float)
+            squares = np.einsum("ij,ij->i", parts, parts)[:, None] + basis.constant**2
+            rest = 1 - weights * squares
+            exact = rest <= EXACT_FIT
+            omega = np.where(exact, 0, omega / np.where(exact, 1, rest) ** power)
+            omega = np.hstack([omega, exact * weights]) if exact.any() else omega
+        if block.weights is not None:
+            omega[block.weights == 0] = 0
+        for side, column in enumerate(omega.T):
+            total[side] += _weighted_gram(block, basis.constant, column, problem.threads)
+    return total
+
+
+def covariance(answer: Answer, ranks: Ranks, errors: str, units: Array, dof: int) -> Array:
+    """For each target. `units` are the residuals' sizes, which keep their squares in range."""
+    problem, found = answer.problem, answer.found
+    assert found.factor is not None
+    basis, power = Basis.of(found), LEVERAGE_POWERS[errors]
+    units = np.where(units > 0, units, 1) * np.sqrt(found.weight / max(found.rows, 1) or 1)
+    work = partial(_rows.each_part, problem, _sums, basis, units, power)
+    *sums, exact = ranks.total(lambda: sum(work()))  # type: ignore[misc]
+    factor = whole_factor(found.factor[: len(basis.c)], found.weight, bool(basis.constant))
+    result = np.empty((len(sums), factor.shape[1], factor.shape[1]), factor.dtype)
+    for side, unit in enumerate(units):
+        result[side] = (unit * factor).conj().T @ sums[side] @ (unit * factor)
+    if exact.any():
+        unit_columns = factor / np.hypot.reduce(abs(factor), axis=0, initial=np.finfo(float).tiny)
+        unknown = abs((unit_columns.conj() * (exact @ unit_columns)).sum(axis=0)) > EXACT_FIT
+        result[:, unknown] = result[:, :, unknown] = np.nan
+    return result * (found.rows / dof if errors == "HC1" and dof > 0 else 1)

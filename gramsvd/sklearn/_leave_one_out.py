@@ -1,0 +1,126 @@
+"""The leave-one-out errors of a ridge regression, for many penalties at once.
+
+With the centred X = U S V^H and c = U^H y, a penalty takes the share t = alpha / (s^2 + alpha) of
+each direction. A row's error is then its residual r + U (t c), over one less its leverage:
+(1 - h) + w |U|^2 t. Here r and h are those of the fit with no penalty.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gramsvd import _rows
+from gramsvd._core.job import Found, Job
+from gramsvd._rows.problem import Problem
+from gramsvd._rows.residuals import Basis, Block, times
+from gramsvd._types import Array
+from gramsvd.sklearn._history import History
+
+
+@dataclass(slots=True)
+class LeftOut:
+    """The arrays for single rows are empty unless they were asked for."""
+
+    means: Array  # (targets, alphas): of the weighted squared errors
+    errors: Array  # (rows, targets, alphas)
+    y: Array
+    weights: Array
+
+    def squares(self) -> Array:
+        return self.weights[:, None, None] * self.errors**2
+
+    def predictions(self) -> Array:
+        return self.y[..., None] - self.errors
+
+
+@dataclass(slots=True)
+class _Path:
+    c: Array
+    taken: Array  # (directions, alphas)
+    constant: float
+    mean: Array
+    interpolates: bool  # with no penalty the fit is exact, so r and 1 - h are mere rounding
+    keeps: bool
+
+    def errors(self, block: Block, threads: int | None) -> Array:
+        q, (directions, alphas), sides = block.q, self.taken.shape, self.c.shape[1]
+        weights = np.ones((len(q), 1)) if block.weights is None else block.weights[:, None]
+        shares = np.column_stack([self.taken, np.ones(directions)])
+        parts = times(
+            q,
+            (self.c[..., None] * shares[:, None]).reshape(directions, sides * (alphas + 1)),
+            threads,
+        )
+        parts = parts.reshape(len(q), sides, alphas + 1)
+        leverages = weights * times(np.square(q, out=q), shares, threads)
+        residual = block.b[..., None] - parts[..., -1:]
+        rest = np.maximum(1 - leverages[:, -1:] - weights * self.constant**2, 0)
+        if self.interpolates:
+            residual, rest = residual * (weights == 0)[..., None], rest * (weights == 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (residual + parts[..., :-1]) / (rest + leverages[:, :-1])[:, None]
+
+    def over(self, blocks: Any, threads: int | None) -> tuple[int, Array, list[Any]]:
+        count, sums, kept = 0, np.zeros((self.c.shape[1], self.taken.shape[1])), []
+        for block in blocks:
+            errors = self.errors(block, threads)
+            weights = np.ones(len(errors)) if block.weights is None else block.weights
+            used = errors if weights.all() else np.where(weights[:, None, None] > 0, errors, 0)
+            count, sums = (
+                count + len(errors),
+                sums + np.einsum("i,ijk,ijk->jk", weights, used, used),
+            )
+            if self.keeps:
+                kept.append((errors, block.b + self.mean, weights))
+        return count, sums, kept
+
+
+def _over_rows(problem: Problem, basis: Basis, path: _Path) -> Any:
+    return path.over(
+        basis.blocks(problem, 4 * path.c.shape[1] * path.taken.shape[1]), problem.threads
+    )
+
+
+def _whole_basis(problem: Problem) -> tuple[Block, Array, Array, float]:
+    """U itself, the values, y's mean and the constant."""
+    assert problem.b is not None
+    center, y = problem.job.center, problem.b.read().astype(float)
+    weights = None if problem.weights is None else np.asarray(problem.weights)
+    job, dtype = Job(tall=True, center=center), np.dtype(float)
+    answer = _rows.solve(replace(problem, job=job, dtype=dtype, b=None))
+    rank, total = answer.found.info.rank, answer.found.weight
+    assert answer.found.s is not None
+    mean = np.average(y, 0, weights) * center
+    block = Block(np.ascontiguousarray(answer.tall[:, :rank]), y - mean, weights)
+    return block, answer.found.s[:rank], mean, center / total**0.5
+
+
+def leave_one_out(
+    problem: Problem, seen: History, found: Found, alphas: Array, keeps: bool
+) -> LeftOut:
+    """`found` is a fit of the same rows with any penalty, and with its basis."""
+
+    def path(c: Array, s: Array, constant: float, mean: Array) -> _Path:
+        with np.errstate(over="ignore"):
+            taken = 1 / (1 + (s[:, None] / np.sqrt(alphas)) ** 2)
+        return _Path(c, taken, constant, mean, len(c) + bool(constant) >= found.rows, keeps)
+
+    # The fit's basis is right only within the span of the rows that have weight.
+    outside = keeps and found.info.rank < problem.a.columns and problem.weights is not None
+    if seen.batches or (outside and found.rows < problem.a.rows):
+        block, s, mean, constant = _whole_basis(problem)
+        c = block.q.T @ (block.b if block.weights is None else block.weights[:, None] * block.b)
+        parts = [path(c, s, constant, mean).over([block], problem.threads)]
+    else:
+        basis = Basis.of(found)
+        assert found.s is not None
+        own = path(basis.c, found.s[: len(basis.c)].astype(float), basis.constant, basis.mean)
+        parts = _rows.each_part(problem, _over_rows, basis, own)
+    counts, sums, kept = zip(*parts, strict=True)
+    rows = [block for part in kept for block in part] or [
+        (np.empty((0, 0, 0)), np.empty((0, 0)), np.empty(0))
+    ]
+    return LeftOut(
+        np.sum(sums, axis=0) / sum(counts), *map(np.concatenate, zip(*rows, strict=True))
+    )

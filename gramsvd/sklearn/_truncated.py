@@ -1,0 +1,125 @@
+"""The leading singular vectors of rows that are not centred."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn import decomposition
+from sklearn.utils.sparsefuncs import mean_variance_axis
+from sklearn.utils.validation import check_is_fitted
+
+from gramsvd import _rows
+from gramsvd._core import passes
+from gramsvd._core.job import Job
+from gramsvd._input import describe, open_matrix
+from gramsvd._matrix import Matrix
+from gramsvd._rows.problem import Problem
+from gramsvd._rows.sparse import core_view
+from gramsvd._types import Array, working_type
+from gramsvd.sklearn._base import Estimator, check_real, check_size, open_samples, project
+from gramsvd.sklearn._components import signed
+from gramsvd.sklearn._history import NAMES
+
+# The rows, the column means and the sums of squares about them.
+Scatter = tuple[int, Array, Array]
+
+
+def _scatter(block: Any, threads: int | None) -> Scatter:
+    rows = block.shape[0]
+    if not isinstance(block, np.ndarray):
+        mean, variance = mean_variance_axis(block.astype(float, copy=False), 0)
+        return rows, mean, rows * variance
+    summary = passes.gram(np.empty((rows, 0)), block, np.dtype(float), True, False, False, threads)
+    return rows, summary.mean, summary.sums_of_squares()
+
+
+def _variances(parts: list[Scatter]) -> Array:
+    counts, means, squares = map(np.array, zip(*parts, strict=True))
+    gaps = means - np.average(means, 0, counts)
+    return (squares.sum(axis=0) + counts @ gaps**2) / counts.sum()
+
+
+def _measure(problem: Problem, product: passes.Product, keeps: bool) -> list[tuple[Any, ...]]:
+    """For each block: its scatter, that of its scores, and the scores if they are to be kept."""
+    a, threads, parts = problem.a, problem.threads, []
+    for rows in a.blocks(product.columns):
+        block = a.read(rows)
+        scores = np.empty((block.shape[0], product.columns))
+        passes.multiply(product, core_view(block), 0, scores, threads)
+        if len(scores):
+            kept = scores.astype(problem.dtype, copy=False) if keeps else None
+            parts.append((_scatter(block, threads), _scatter(scores, threads), kept))
+    return parts
+
+
+class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
+    """`sklearn.decomposition.TruncatedSVD` with exact components.
+
+    It has scikit-learn's parameters, methods, fitted attributes and signs. `X` may be anything that
+    `svd` takes as one real matrix, so its shorter side is at most 16,384.
+
+    Parameters
+    ----------
+    n_components : int
+        How many to keep. No more are given than there are rows.
+    algorithm, n_iter, n_oversamples, power_iteration_normalizer, random_state, tol
+        Accepted and unused: there is one solver.
+
+    Attributes
+    ----------
+    info_ : Info
+        The rank, the condition and the error bound of `X`.
+
+    Examples
+    --------
+    >>> from gramsvd.sklearn import TruncatedSVD
+    >>> TruncatedSVD(1).fit([[3, 0], [4, 0], [0, 2]]).singular_values_
+    array([5.])
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Finds the components, and reads the rows once more for their variances."""
+        self._fit(X, keeps=False)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Array:
+        """The same as ``fit(X).transform(X)``, from the same two readings."""
+        return np.concatenate(self._fit(X, keeps=True))
+
+    def transform(self, X: Any) -> Array:
+        """Projects `X` on the components."""
+        check_is_fitted(self)
+        samples = open_samples(X)
+        self._check_features(X, samples, reset=False)
+        return self._times(samples, np.asarray(self.components_).T)
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The points of the original space that have the scores `X`."""
+        check_is_fitted(self)
+        scores = open_matrix(X, NAMES)
+        check_real(scores.dtype, "X")
+        return self._times(scores, np.asarray(self.components_))
+
+    def _times(self, rows: Matrix, w: Array) -> Array:
+        if rows.columns != len(w):
+            raise ValueError(f"X has {rows.columns} columns, and {len(w)} were expected")
+        return project(rows, passes.plain_product(w, working_type(rows.dtype, w.dtype)))
+
+    def _fit(self, X: Any, keeps: bool) -> tuple[Any, ...]:
+        self._validate_params()
+        samples, k = open_samples(X), int(self.n_components)
+        if k > samples.columns:
+            raise ValueError(f"n_components({k}) must be <= n_features={samples.columns}")
+        problem = describe(Job(k=k), samples, at_most_k=True, names=NAMES)
+        found = _rows.solve(problem).found
+        check_size(found.rows, samples.columns)
+        assert found.s is not None
+        components = signed(np.asarray(found.vh))
+        product = passes.plain_product(components.T, np.dtype(float))
+        parts = [x for part in _rows.each_part(problem, _measure, product, keeps) for x in part]
+        of_x, of_scores, scores = zip(*parts, strict=True)
+        variances, total = _variances([*of_scores]), _variances([*of_x]).sum()
+        self._check_features(X, samples, reset=True)
+        self.components_, self.singular_values_, self.info_ = components, found.s, found.info
+        self.explained_variance_ = variances.astype(problem.dtype)
+        self.explained_variance_ratio_ = (variances / (total or 1)).astype(problem.dtype)
+        return scores
