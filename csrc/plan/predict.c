@@ -17,7 +17,7 @@ static gs_status judge(gs_workspace *work, const gs_summary *summary, const doub
     GS_TRY(gs_read_summary(work, summary, &(gs_job){.deflate = deflate}, NULL, &root.h));
     GS_TRY(gs_find_root(work,
                         (gs_root_options){leading ? GS_FOR_RANK : GS_FOR_VERDICT,
-                                          allow_thin_pass ? GS_BY_ANGLE : GS_IN_ORDER,
+                                          allow_thin_pass || deflate ? GS_BY_ANGLE : GS_IN_ORDER,
                                           .allow_thin_pass = allow_thin_pass},
                         &root));
     if (leading <= 0) return GS_OK;

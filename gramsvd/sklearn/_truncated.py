@@ -26,7 +26,8 @@ Scatter = tuple[int, Array, Array]
 def _scatter(block: Any, threads: int | None) -> Scatter:
     rows = block.shape[0]
     if not isinstance(block, np.ndarray):
-        mean, variance = mean_variance_axis(block.astype(float, copy=False), 0)
+        parts = np.asarray(block.data, float), block.indices, block.indptr
+        mean, variance = mean_variance_axis(type(block)(parts, block.shape), 0)
         return rows, mean, rows * variance
     summary = passes.gram(np.empty((rows, 0)), block, np.dtype(float), True, False, False, threads)
     return rows, summary.mean, summary.sums_of_squares()
@@ -35,7 +36,7 @@ def _scatter(block: Any, threads: int | None) -> Scatter:
 def _variances(parts: list[Scatter]) -> Array:
     counts, means, squares = map(np.array, zip(*parts, strict=True))
     gaps = means - np.average(means, 0, counts)
-    return (squares.sum(axis=0) + counts @ gaps**2) / counts.sum()
+    return (squares.sum(axis=0) + (counts[:, None] * gaps**2).sum(axis=0)) / counts.sum()
 
 
 def _measure(problem: Problem, product: passes.Product, keeps: bool) -> list[tuple[Any, ...]]:
