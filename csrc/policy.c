@@ -310,6 +310,7 @@ gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_f
     return (gs_leading_errors){
         .growth = facts->growth,
         .gram = fmax(within, fmin(noise, within + across * across / gap)),
+        .across = across * across / gap,
         .subspace = fmin(facts->iterated ? residual : solver, residual * residual / gap),
         .gram_rest = summary->noise * facts->trace / rest,
         .subspace_rest = (PRODUCT_ERROR[facts->precision] * facts->trace +
@@ -318,6 +319,16 @@ gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_f
                          rest,
         .residual_share =
             (facts->residual + across * facts->last / facts->norm) / (limit * facts->first)};
+}
+
+/* Y is rounded once. Scales that came from A's summary have its noise. */
+double gs_subspace_pass_error(const gs_summary *of_y, gs_condition y, const gs_summary *of_a,
+                              bool scaled) {
+    return gs_gram_error(of_y, y) + 2 * U_H * y.inverse_norm + (scaled ? of_a->noise : 0);
+}
+
+bool gs_suits_subspace_pass(gs_type type, int n, int k) {
+    return !type.single && n >= THIN_PASS_COLUMNS && 4 * gs_subspace_size(k, n) <= n;
 }
 
 double gs_preconditioner_tolerance(const gs_summary *summary) {

@@ -203,6 +203,7 @@ typedef struct {
 typedef struct {
     double growth;
     double gram, subspace;           /* relative errors in the squared values, by cause */
+    double across;                   /* the part of `gram` that comes from outside the subspace */
     double gram_rest, subspace_rest; /* likewise in the rest, in units that are compared alike */
     double residual_share;           /* of what the contract can spare */
 } gs_leading_errors;
@@ -210,6 +211,11 @@ typedef struct {
 /* (9). The norm of the other values is always wanted to 1 %, which is four of these errors. */
 static const double ROUGH_REST_ERROR = 2.5e-3;
 gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_facts *facts);
+/* (9): the error within the subspace, once a thin pass has given the summary of Y = A V. */
+double gs_subspace_pass_error(const gs_summary *of_y, gs_condition y, const gs_summary *of_a,
+                              bool scaled);
+/* Speed only: whether that pass is quicker than one in double-double. */
+bool gs_suits_subspace_pass(gs_type type, int n, int k);
 
 /* ---- Preconditioning, Y = A T ---- */
 

@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gramsvd
 from gramsvd import _matrix
-from gramsvd.sklearn import PCA, LinearRegression
+from gramsvd.sklearn import PCA, IncrementalPCA, LinearRegression, Ridge, RidgeCV, TruncatedSVD
 
 pytestmark = pytest.mark.filterwarnings("ignore:X .* feature names")
 
@@ -31,9 +31,14 @@ def fitted(estimator):
     ]
 
 
+def mass_matrix(m):
+    return scipy.sparse.csr_array(4 * np.eye(m) + np.eye(m, k=1) + np.eye(m, k=-1))
+
+
 def entry_points(clean, y):
     """Each takes the matrix, a right-hand side and weights, and gives a list of arrays."""
     pca, regression = PCA(2).fit(clean), LinearRegression().fit(clean, y)
+    truncated, mass = TruncatedSVD().fit(clean), mass_matrix(len(clean))
     inverse = PCA()
     inverse.components_, inverse.mean_ = np.tri(clean.shape[1], 3), np.ones(3)
     return {
@@ -54,6 +59,16 @@ def entry_points(clean, y):
         "regression.partial_fit": lambda a, b, w: fitted(LinearRegression().partial_fit(a, b, w)),
         "regression.predict": lambda a, b, w: [regression.predict(a)],
         "regression.score": lambda a, b, w: [regression.score(a, b, w)],
+        "a tolerance": lambda a, b, w: gramsvd.svd(a, max_error=0.6, center="rows", weights=w),
+        "svd in a product": lambda a, b, w: gramsvd.svd(a, rtol=0.1, inner_product=mass),
+        "qr in a product": lambda a, b, w: gramsvd.qr(a, inner_product=mass),
+        "robust errors": lambda a, b, w: [gramsvd.lstsq(a, b, weights=w, errors="HC3").covariance],
+        "Ridge": lambda a, b, w: fitted(Ridge().fit(a, b, w)),
+        "RidgeCV": lambda a, b, w: [RidgeCV().fit(a, b, w).best_score_],
+        "TruncatedSVD.fit_transform": lambda a, b, w: [TruncatedSVD().fit_transform(a)],
+        "TruncatedSVD.transform": lambda a, b, w: [truncated.transform(a)],
+        "IncrementalPCA": lambda a, b, w: fitted(IncrementalPCA(2).partial_fit(a)),
+        "scaled PCA": lambda a, b, w: [PCA(2, scale=True).fit_transform(a, sample_weight=w)],
     }
 
 
@@ -338,6 +353,14 @@ def test_sizes_0_and_1_through_every_entry_point(kind, shape, containers, rng):
     assert_allclose(np.matmul(*map(np.asarray, gramsvd.qr(x))), a, strict=True)
     expected = np.linalg.lstsq(a * roots, b * roots[:, 0], None)[0]
     assert_allclose(gramsvd.lstsq(x, y, weights=weights).x, expected, strict=True)
+    robust = gramsvd.lstsq(x, y, weights=weights, errors="HC0")
+    assert robust.covariance.shape == (n, n)
+    assert_allclose(robust.summary()["estimate"], expected, strict=True)
+    assert_allclose(gramsvd.svdvals(x, weights=weights, rtol=0), values, strict=True)
+    u, s, vh = map(np.asarray, gramsvd.svd(x, inner_product=mass_matrix(m)))
+    assert_allclose(u * s @ vh, a, strict=True)
+    u, s, vh = result = gramsvd.svd(x, center="rows")
+    assert_allclose(np.asarray(u) * s @ vh + result.mean[:, None], a, strict=True)
     gram = gramsvd.Gram().update(x, weights)
     assert gram.n_rows == m
     if m:
@@ -349,8 +372,12 @@ def test_sizes_0_and_1_through_every_entry_point(kind, shape, containers, rng):
         assert PCA(0).fit_transform(x).shape == (m, 0)
         model = LinearRegression(fit_intercept=False).fit(x, y, weights)
         assert_allclose(model.predict(x), a @ expected)
+        ridge = np.linalg.solve(a.T * w @ a + np.eye(n), a.T @ (w * b))
+        for model in (Ridge(fit_intercept=False), RidgeCV([1], fit_intercept=False)):
+            assert_allclose(model.fit(x, y, weights).coef_, ridge)
+        assert_allclose(TruncatedSVD(1).fit(x).singular_values_, np.linalg.norm(a))
         return
-    for model in (PCA(), LinearRegression()):
+    for model in (PCA(), LinearRegression(), Ridge(), RidgeCV(), TruncatedSVD(1), IncrementalPCA()):
         with pytest.raises(ValueError, match=r"0 (sample|feature)"):
             model.fit(x, y)
 

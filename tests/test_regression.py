@@ -116,6 +116,9 @@ def test_nist_certified_standard_errors(name, digits):
     assert_allclose(result.standard_errors, errors[powers > 0], rtol=10.0**-digits)
     assert_allclose(result.x, estimates[powers > 0], rtol=10.0**-digits)
     assert not intercept or result.intercept == pytest.approx(estimates[0], rel=10.0**-digits)
+    table = np.roll(errors, -1) if intercept else errors
+    assert_allclose(result.summary()["standard_error"], table, rtol=10.0**-digits)
+    assert_allclose(np.sqrt(result.covariance.diagonal()), table, rtol=10.0**-digits)
 
 
 def test_a_direction_that_is_only_rounding_is_named_with_an_rcond_that_drops_it():

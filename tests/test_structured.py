@@ -109,6 +109,23 @@ def test_correlated_float64_takes_no_double_double_pass(kind, m, n, cond, rng):
         check(judge.qr, a, **options)
 
 
+@pytest.mark.parametrize("kind", ["plain", "centred", "scaled", "weighted", "complex", "repeated"])
+def test_a_thin_pass_gives_the_leading_values_that_float64_blurs(kernels, kind, rng):
+    signal = rng.standard_normal((400, 2)) @ rng.standard_normal((2, 97))
+    a = 8 * signal + rng.standard_normal((400, 97))
+    if kind == "complex":
+        a = a * np.exp(1j * rng.random((400, 1))) * np.exp(1j * rng.random(97))
+    problem = judge.Problem(
+        np.repeat(a[:130], 8, axis=0) if kind == "repeated" else a,
+        rng.uniform(0.5, 2, 400) if kind == "weighted" else None,
+        center=kind in ("centred", "scaled"),
+        scale=kind == "scaled",
+    )
+    result = gramsvd.svd(problem.a, k=6, **problem.options)
+    assert kind == "repeated" or (result.info.gram_precision, result.info.passes) == ("float64", 3)
+    assert max(judge.judge_svd(problem, result).values()) <= 1
+
+
 def test_every_kernel_set_preconditions_many_columns(kernels):
     a = testing.paper_matrix(1100, 270, 1e3, dtype=float)
     (u, s, vh), (q, r) = results = gramsvd.svd(a), gramsvd.qr(a)

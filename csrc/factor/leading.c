@@ -8,8 +8,10 @@
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/results.h"
+#include "factor/tall_factor.h"
+#include "passes/product.h"
 
-typedef struct {
+struct gs_subspace {
     gs_workspace *work;
     const gs_hermitian *h;
     gs_type type;
@@ -23,9 +25,10 @@ typedef struct {
         image;      /* the basis for A's scaled columns, and that times their Gram matrix */
     gs_small gram;  /* in the basis */
     gs_small lower; /* of the scaled columns */
-} search;
+    double norm, rest_limit;
+};
 
-static gs_status reduce(search *self, const gs_small *g, double fraction) {
+static gs_status reduce(gs_subspace *self, const gs_small *g, double fraction) {
     gs_workspace *work = self->work;
     gs_tridiagonal t;
     GS_TRY(gs_tridiagonalize(work, g, &t));
@@ -42,7 +45,7 @@ static gs_status reduce(search *self, const gs_small *g, double fraction) {
     return GS_OK;
 }
 
-static gs_status find_basis(search *self, const gs_job *job) {
+static gs_status find_basis(gs_subspace *self, const gs_job *job) {
     gs_workspace *work = self->work;
     const gs_hermitian *h = self->h;
     const gs_small g = gs_small_new(work, h->n, h->n, self->type.parts, GS_PLAIN);
@@ -71,7 +74,7 @@ static gs_status find_basis(search *self, const gs_job *job) {
     return status;
 }
 
-static gs_status project(search *self) {
+static gs_status project(gs_subspace *self) {
     gs_workspace *work = self->work;
     const gs_hermitian *h = self->h;
     const int n = h->n, size = self->size, parts = self->type.parts;
@@ -87,8 +90,10 @@ static gs_status project(search *self) {
                          (gs_how){precision, .adjoint_b = true});
 }
 
-/* Leaves all the subspace's triplets in `out`, and their residuals in the image. */
-static gs_status solve_small(search *self, const gs_summary *summary, gs_spectrum *out) {
+/* Leaves all the subspace's triplets in `out`, and their residuals in the image. `of_summary` is
+   what the summary's own noise does to them. */
+static gs_status solve_small(gs_subspace *self, const gs_summary *summary, gs_spectrum *out,
+                             double *of_summary) {
     gs_workspace *work = self->work;
     gs_root root = {0};
     gs_spectrum small;
@@ -98,6 +103,8 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
     GS_TRY(gs_find_spectrum(work, &root, (gs_spectrum_options){.with_w = true}, &small));
     const int size = self->size, parts = self->type.parts;
     if (small.rank < size) return GS_DECLINED;
+    *of_summary =
+        gs_subspace_pass_error(summary, root.condition, self->h->summary, self->h->scaled);
     const gs_small v = gs_small_new(work, size, size, parts, GS_PLAIN);
     const gs_small w = gs_small_new(work, size, size, parts, GS_FULL);
     GS_CHECK_MEMORY(work);
@@ -125,7 +132,7 @@ static gs_status solve_small(search *self, const gs_summary *summary, gs_spectru
 
 /* The root of the sum of |G_ij|^2 t_i t_j, where t_j is column j's part in the subspace: how noise
    in proportion to each entry of the Gram matrix adds up there. */
-static gs_status find_coherence(const search *self, const gs_small *w, double *coherence) {
+static gs_status find_coherence(const gs_subspace *self, const gs_small *w, double *coherence) {
     const gs_hermitian *h = self->h;
     double *root = GS_ARRAY(self->work, double, h->n), *norms = GS_ARRAY(self->work, double, h->n),
            sum = 0;
@@ -138,12 +145,11 @@ static gs_status find_coherence(const search *self, const gs_small *w, double *c
     return GS_OK;
 }
 
-static gs_status measure(const search *self, double norm, gs_spectrum *out,
-                         gs_leading_errors *errors) {
+static gs_status measure(const gs_subspace *self, gs_spectrum *out, gs_leading_errors *errors) {
     const gs_hermitian *h = self->h;
     gs_leading_facts facts = {.n = h->n,
                               .k = self->k,
-                              .norm = norm,
+                              .norm = self->norm,
                               .widest = gs_widest_column(h),
                               .precision = self->precision,
                               .trace = self->trace.hi,
@@ -168,30 +174,76 @@ static gs_status measure(const search *self, double norm, gs_spectrum *out,
     return GS_OK;
 }
 
-gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_job *job, double norm,
-                          gs_spectrum *out, gs_leading_errors *errors) {
-    search self = {work, h, .type = h->summary->type};
-    const bool with_rest = job->rest || job->fraction > 0 || (job->truncates && job->max_error > 0);
-    const double spare = gs_spare_error(self.type, h->n),
-                 rest_limit = with_rest ? spare : ROUGH_REST_ERROR;
-    GS_TRY(find_basis(&self, job));
-    double rest = self.trace.hi;
-    for (int i = 0; i < self.k; i++) rest -= self.squares[i];
-    if (!gs_subspace_precision(self.type, self.squares[0], self.squares[self.size - 1],
-                               rest / self.trace.hi * (rest_limit / spare), &self.precision))
-        return GS_DECLINED;
-    GS_TRY(project(&self));
-    gs_summary *summary = gs_summarize_gram(work, h->summary, &self.gram, NULL, NULL);
-    const gs_status status = summary ? solve_small(&self, summary, out) : GS_NO_MEMORY;
-    gs_summary_free(summary);
-    GS_TRY(status);
-    GS_TRY(measure(&self, norm, out, errors));
-    gs_small_free(work, &self.lower);
-    if (!job->final && gs_summary_precision(h->summary) == GS_DOUBLE &&
-        !(errors->gram <= spare && errors->gram_rest <= rest_limit))
+static gs_status judge(const gs_subspace *self, const gs_leading_errors *errors, bool on_trial) {
+    const double spare = gs_spare_error(self->type, self->h->n);
+    if (on_trial && !(errors->gram <= spare && errors->gram_rest <= self->rest_limit))
         return GS_NEEDS_PRECISION;
     return errors->subspace <= spare / 2 && errors->residual_share <= 1 &&
-                   errors->subspace_rest <= rest_limit
+                   errors->subspace_rest <= self->rest_limit
                ? GS_OK
                : GS_DECLINED;
+}
+
+/* A copy with matrices of its own, since solve_small rotates them. */
+static gs_subspace *set_aside(const gs_subspace *self) {
+    gs_subspace *copy = GS_ARRAY(self->work, gs_subspace, 1);
+    if (!copy) return NULL;
+    *copy = *self;
+    gs_small *matrices[] = {&copy->basis, &copy->scaled, &copy->image};
+    for (int i = 0; i < 3; i++) {
+        const gs_small old = *matrices[i];
+        *matrices[i] =
+            gs_small_new(self->work, old.rows, old.cols, old.parts, old.lo ? GS_FULL : GS_PLAIN);
+        if (!self->work->failed) gs_copy(self->work, matrices[i], &old);
+    }
+    return copy;
+}
+
+gs_status gs_find_leading(gs_workspace *work, const gs_hermitian *h, const gs_job *job, double norm,
+                          gs_spectrum *out, gs_leading_errors *errors, gs_subspace **pending) {
+    const gs_type type = h->summary->type;
+    const bool with_rest = job->rest || job->fraction > 0 || (job->truncates && job->max_error > 0);
+    const bool on_trial = !job->final && gs_summary_precision(h->summary) == GS_DOUBLE;
+    const double spare = gs_spare_error(type, h->n);
+    gs_subspace self = {work, h, type, .norm = norm,
+                        .rest_limit = with_rest ? spare : ROUGH_REST_ERROR};
+    GS_TRY(find_basis(&self, job));
+    double rest = self.trace.hi, unused;
+    for (int i = 0; i < self.k; i++) rest -= self.squares[i];
+    if (!gs_subspace_precision(type, self.squares[0], self.squares[self.size - 1],
+                               rest / self.trace.hi * (self.rest_limit / spare), &self.precision))
+        return GS_DECLINED;
+    GS_TRY(project(&self));
+    gs_subspace *copy = pending && on_trial ? set_aside(&self) : NULL;
+    GS_CHECK_MEMORY(work);
+    gs_summary *summary = gs_summarize_gram(work, h->summary, &self.gram, NULL, NULL);
+    const gs_status status = summary ? solve_small(&self, summary, out, &unused) : GS_NO_MEMORY;
+    gs_summary_free(summary);
+    GS_TRY(status);
+    GS_TRY(measure(&self, out, errors));
+    gs_leading_errors after_pass = *errors;
+    after_pass.gram = 2 * errors->across;
+    if (copy && errors->gram > spare && judge(&self, &after_pass, true) == GS_OK) {
+        *pending = copy;
+        return GS_OK;
+    }
+    gs_small_free(work, &self.lower);
+    return judge(&self, errors, on_trial);
+}
+
+gs_status gs_prepare_subspace_pass(const gs_subspace *self, gs_product **transform) {
+    GS_TRY(gs_make_transform(self->work, self->h, &self->scaled, transform));
+    gs_set_arithmetic(*transform, GS_TWO_SLICES);
+    return GS_OK;
+}
+
+gs_status gs_finish_subspace_pass(gs_subspace *self, const gs_summary *answer, gs_spectrum *out,
+                                  gs_leading_errors *errors) {
+    if (answer->lead != self->size * self->type.parts) return GS_BAD_ARGUMENT;
+    double within;
+    gs_status status = solve_small(self, answer, out, &within);
+    if (!status) status = measure(self, out, errors);
+    if (!status) errors->gram = within + errors->across;
+    if (!status) status = judge(self, errors, true);
+    return status == GS_DECLINED ? GS_NEEDS_PRECISION : status;
 }

@@ -144,8 +144,8 @@ static bool suits(const gs_job *job, const gs_matrix *a, const gs_results *resul
     const int64_t k = job->k ? job->k : a->cols;
     return job->goal == GS_SVD && job->method == GS_AUTO && job->type.parts == 1 && !job->scale &&
            !job->weighted && !job->deflate && !job->row_change && !job->column_factors &&
-           !job->truncates && !job->rest && job->fraction == 0 && !a->starts && k > 0 &&
-           k <= a->cols && a->cols <= COLUMNS && a->rows >= a->cols && a->rows <= ROWS &&
+           !job->truncates && !job->make_tall && !job->rest && job->fraction == 0 && !a->starts &&
+           k > 0 && k <= a->cols && a->cols <= COLUMNS && a->rows >= a->cols && a->rows <= ROWS &&
            gs_has_shape(&results->s, 1, k, job->type, true) &&
            (results->vh.data ? gs_has_shape(&results->vh, k, a->cols, job->type, true)
                              : !job->tall);

@@ -1,18 +1,23 @@
 /* From a summary of A itself to the results:
  *
- *     Cholesky root --> thin pass, if a few columns are nearly dependent --> the goal's finish
+ *     Cholesky root --> thin pass, if a few directions are in doubt --> the goal's finish
  *
  * An SVD takes the first of three methods that vouches for its answer: a subspace for the leading
  * triplets, the eigensolver with refinement, and one-sided Jacobi. */
 #include "factor/deflation.h"
-#include "factor/leading.h"
 #include "factor/thin_pass.h"
 #include "passes/summary.h"
 #include "plan/plan.h"
 
-static gs_status finish(gs_plan *plan) {
+static bool is_named(const gs_plan *plan, const gs_summary *summary) {
+    return plan->job.method != GS_AUTO && summary->rows && summary->lead;
+}
+
+static gs_status finish_goal(gs_plan *plan) {
     gs_workspace *work = &plan->work;
     const gs_job *job = &plan->job;
+    if (is_named(plan, plan->root.h.summary))
+        return gs_finish_named(work, &plan->outputs, &plan->root);
     if (job->goal == GS_LSTSQ) return gs_finish_lstsq(work, &plan->outputs, &plan->root);
     if (!job->rest && !job->final) gs_summary_forget_gram(plan->root.h.summary);
     if (job->goal == GS_QR) return gs_finish_qr(work, &plan->outputs, &plan->root);
@@ -26,12 +31,21 @@ static gs_status finish(gs_plan *plan) {
                          plan->has_leading ? &plan->errors : NULL);
 }
 
+static gs_status finish(gs_plan *plan) {
+    GS_TRY(finish_goal(plan));
+    gs_hand_out_product(plan, plan->product);
+    return GS_OK;
+}
+
 static gs_status on_thin_pass(gs_plan *plan, const gs_summary *answer) {
     GS_TRY(gs_finish_thin_pass(&plan->work, &plan->thin_w, answer,
                                plan->has_leading ? GS_FOR_RANK : GS_FOR_FACTORS, &plan->root));
-    GS_TRY(finish(plan));
-    gs_hand_out_product(plan, plan->product);
-    return GS_OK;
+    return finish(plan);
+}
+
+static gs_status on_subspace_pass(gs_plan *plan, const gs_summary *answer) {
+    GS_TRY(gs_finish_subspace_pass(plan->pending, answer, &plan->spectrum, &plan->errors));
+    return finish(plan);
 }
 
 /* A double-double summary settles its nearly dependent columns with no pass. */
@@ -61,15 +75,19 @@ static gs_status try_leading(gs_plan *plan, gs_root_options options) {
         return GS_DECLINED;
     if (!plan->root.near_dependent) gs_free_factors(work, &plan->root);
     GS_TRY(gs_read_summary(work, h->summary, &job, plan->request.transform, &plan->unpivoted));
-    const gs_status status = gs_find_leading(
-        work, &plan->unpivoted, &job, plan->root.condition.norm, &plan->spectrum, &plan->errors);
+    const bool allow_pass = !(job.no_thin_pass || job.deflate || plan->root.near_dependent) &&
+                            gs_suits_subspace_pass(h->summary->type, h->n, k);
+    const gs_status status =
+        gs_find_leading(work, &plan->unpivoted, &job, plan->root.condition.norm, &plan->spectrum,
+                        &plan->errors, allow_pass ? &plan->pending : NULL);
     return status == GS_NO_CONVERGENCE ? GS_DECLINED : status;
 }
 
 /* Whether U could be spoilt because the pass shifted each block by a mean of its own. */
 static bool lacks_common_shift(const gs_plan *plan) {
     const gs_root *root = &plan->root;
-    if (!plan->job.center || !plan->job.tall || plan->request.transform) return false;
+    if (!plan->job.center || !plan->job.tall || plan->request.transform || plan->pending)
+        return false;
     /* A float64 pass that turned out exact rounded nothing. */
     const bool unrounded = !plan->request.predict && plan->request.precision == GS_DOUBLE &&
                            gs_summary_precision(root->h.summary) == GS_DOUBLE_DOUBLE;
@@ -83,9 +101,9 @@ static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
     const gs_job *job = &plan->job;
     gs_root *root = &plan->root;
     *root = (gs_root){0};
+    plan->pending = NULL;
     GS_TRY(gs_read_summary(work, summary, job, plan->request.transform, &root->h));
-    if (job->method != GS_AUTO && summary->rows && summary->lead)
-        return gs_finish_named(work, &plan->outputs, root);
+    if (is_named(plan, summary)) return finish(plan);
 
     const gs_root_options options = {job->goal == GS_LSTSQ ? GS_FOR_SOLUTION : GS_FOR_FACTORS,
                                      job->goal == GS_QR ? GS_IN_ORDER : GS_BY_SCALE,
@@ -97,6 +115,11 @@ static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
     if (!plan->has_leading && !(root->precision == GS_FULL && root->x.hi && !root->had_thin_pass))
         GS_TRY(find_root(plan, options));
     if (lacks_common_shift(plan)) return GS_NEEDS_PRECISION;
+    if (plan->pending) {
+        GS_TRY(gs_prepare_subspace_pass(plan->pending, &plan->transform));
+        gs_ask(plan, (gs_request){GS_DOUBLE, .transform = plan->transform}, on_subspace_pass);
+        return GS_OK;
+    }
     if (!root->near_dependent) return finish(plan);
     GS_TRY(gs_prepare_thin_pass(work, root, &plan->thin_w, &plan->transform));
     gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .transform = plan->transform}, on_thin_pass);
@@ -115,9 +138,7 @@ static gs_status on_summary(gs_plan *plan, const gs_summary *summary) {
         GS_TRY(gs_deflate_summary(&plan->work, plan->job.deflate, summary, &plan->derived));
         summary = plan->derived;
     }
-    GS_TRY(factor_summary(plan, summary));
-    if (!plan->root.near_dependent) gs_hand_out_product(plan, plan->product);
-    return GS_OK;
+    return factor_summary(plan, summary);
 }
 
 void gs_ask_directly(gs_plan *plan, gs_request request) {

@@ -40,7 +40,8 @@ static const route ROUTES[] = {
     {is_predicted_hard, gs_precondition_from_samples},
     /* The paper's algorithm: A's Gram matrix, in the precision that a sample predicts.
        In float64 it is accepted if it meets (4), or (9) for the leading triplets, or (11) for least
-       squares. If only a few columns stand in the way, a thin pass settles them by (10).
+       squares. If only a few columns stand in the way, a thin pass settles them by (10),
+       and one can give the leading values too.
        In double-double it is accepted unless U needs every row shifted alike: see (8). */
     {always, ask_as_predicted},
     /* Preconditioned Cholesky QR, with T from the float64 Gram matrix that was just rejected.

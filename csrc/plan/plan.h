@@ -8,6 +8,7 @@
 #define GS_PLAN_H
 
 #include "factor/goals.h"
+#include "factor/leading.h"
 #include "factor/preconditioner.h"
 
 /* What a plan may ask only of a matrix in memory. */
@@ -46,6 +47,7 @@ struct gs_plan {
     gs_hermitian unpivoted;
     gs_spectrum spectrum;
     gs_leading_errors errors;
+    gs_subspace *pending; /* or their values may wait for one */
     /* A dense matrix in memory, which may be preconditioned. */
     int64_t m, n;
     gs_access access;

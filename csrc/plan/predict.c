@@ -22,8 +22,11 @@ static gs_status judge(gs_workspace *work, const gs_summary *summary, const doub
                         &root));
     if (leading <= 0) return GS_OK;
     gs_restore_order(&root.h);
+    const bool allow_pass = allow_thin_pass && !root.near_dependent &&
+                            gs_suits_subspace_pass(summary->type, root.h.n, leading);
     return gs_find_leading(work, &root.h, &(gs_job){.k = leading}, root.condition.norm,
-                           &(gs_spectrum){0}, &(gs_leading_errors){0});
+                           &(gs_spectrum){0}, &(gs_leading_errors){0},
+                           allow_pass ? &(gs_subspace *){0} : NULL);
 }
 
 static gs_precision try_sample(gs_context *context, const gs_rows *rows, gs_row_change change,

@@ -44,6 +44,7 @@ const course COURSES[] = {
     /* The leading triplets */
     {{200, 100, F32, SINGULAR, .k = 9}, 3, GS_DOUBLE},
     {{260, 133, F64, .k = 50, .weighted = true, .center = true}, 2, GS_DOUBLE},
+    {{400, 97, F64, COMMON_FACTOR, .k = 6, .center = true}, 3, GS_DOUBLE},
     {{200, 70, C128, CLUSTERED, .k = 5}, 2, GS_DOUBLE},
     {{200, 90, F64, GRADED, .k = 40}, 3, GS_DOUBLE_DOUBLE},
     {{0}, 0, GS_DOUBLE},

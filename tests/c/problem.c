@@ -24,6 +24,8 @@ static double make_entry(const problem *p, int64_t i, int j, int part, double fr
         return j < how.n - 1 || part ? 0 : how.kind == ILL_CONDITIONED ? 1e-4 : 1e-12;
     case CORRELATED:
         return last ? gs_get(&p->a, i, 0, part) + 1e-5 * fresh : fresh;
+    case COMMON_FACTOR:
+        return j ? 8 * gs_get(&p->a, i, 0, part) + fresh : fresh;
     case GRADED:
         return ldexp(fresh, -40 * (j * 7 % how.n) / how.n);
     case CLUSTERED:

@@ -15,6 +15,7 @@ typedef enum {
     GRADED,          /* the column norms fall by 2^40 */
     CLUSTERED,       /* the singular values fall into three tight groups */
     WHOLE,           /* singular, and of small whole numbers */
+    COMMON_FACTOR,   /* every column holds much of the first */
 } difficulty;
 
 /* With this many rows, a CORRELATED matrix takes the preconditioned route. */

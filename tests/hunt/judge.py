@@ -119,7 +119,7 @@ def _residuals(problem, left, right):
     ).max() / problem.u
 
 
-def _judge_svd(problem, result):
+def judge_svd(problem, result):
     u, s, vh = result
     shares, limits = _values(problem, s, result.info), problem.limits(result.info.rank)
     shares["V"] = testing.orthogonality(vh.conj().T) / limits.v
@@ -140,18 +140,18 @@ def _judge_svd(problem, result):
 
 def svd(problem, rng):
     a = np.asfortranarray(problem.a) if rng.random() < 0.3 else problem.a
-    return _judge_svd(problem, gramsvd.svd(a, **problem.options))
+    return judge_svd(problem, gramsvd.svd(a, **problem.options))
 
 
 def sparse(problem, rng):
-    return _judge_svd(problem, gramsvd.svd(scipy.sparse.csr_array(problem.a), **problem.options))
+    return judge_svd(problem, gramsvd.svd(scipy.sparse.csr_array(problem.a), **problem.options))
 
 
 def leading(problem, rng):
     most = min(np.count_nonzero(problem.roots), problem.a.shape[1])
     k = int(rng.integers(1, max(most // 3, 1) + 1))
     a = scipy.sparse.csr_array(problem.a) if rng.random() < 0.3 else problem.a
-    return _judge_svd(problem, gramsvd.svd(a, k=k, **problem.options))
+    return judge_svd(problem, gramsvd.svd(a, k=k, **problem.options))
 
 
 def values(problem, rng):
@@ -166,7 +166,7 @@ def batches(problem, rng):
         weights = None if problem.weights is None else problem.weights[rows]
         if weights is None or weights.any():
             gram.update(problem.a[rows], weights)
-    return _judge_svd(problem, gram.svd(scale=problem.scale))
+    return judge_svd(problem, gram.svd(scale=problem.scale))
 
 
 def qr(problem, rng):
