@@ -14,7 +14,7 @@ C_FILES := $(shell find csrc tests/c bench -name '*.[ch]')
 pytest = OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(1)/bin/pytest --quiet \
 	$(or $(TESTS),$(2),--numprocesses auto --maxprocesses 4)
 
-.PHONY: demo test hunt scaling eigensolver lint sanitize emulate install-check docs clean
+.PHONY: demo test hunt scaling eigensolver lint sanitize emulate install-check promises docs site clean
 .PHONY: cross test-clang test-wine test-wine-python test-openmpi test-mkl test-newest lint-workflows
 
 demo: .venv/with-bench
@@ -107,8 +107,15 @@ install-check: .venv/tools
 	sh tests/packaging/check.sh $(BIN) $(PYTHON) $(NEWEST_PYTHON)
 
 docs: .venv/with-bench
-	$(BIN)/python docs/make_api.py
 	$(BIN)/python bench/redraw.py
+	$(BIN)/python examples/pod.py docs/figures/pod.png
+
+site: .venv/site
+	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build
+	@echo "Open build/site/index.html"
+
+promises: .venv/with-test
+	sh tests/packaging/promises.sh $(BIN)
 
 clean:
 	rm -rf .venv build demo.png
@@ -125,8 +132,8 @@ $(BIN)/pip:
 	$(PIP) --group tools
 	touch $@
 
-.venv/cross: .venv/tools
-	$(PIP) --group cross
+.venv/cross .venv/site: .venv/%: .venv/tools
+	$(PIP) --group $*
 	touch $@
 
 # Environments from conda-forge. Delete one to have it made again with today's versions.

@@ -1,7 +1,7 @@
 """Redraws the manual's figures and tables from the recorded results in this folder.
 
-A page asks for a suite's printed report with `<!-- bench/SUITE.json -->` before a text block, and
-for one of the VIEWS below with `<!-- bench: VIEW -->` and `<!-- /bench -->` on lines of their own.
+A page asks for one of the VIEWS below with `<!-- bench: VIEW -->` and `<!-- /bench -->` on lines of
+their own.
 """
 
 import re
@@ -11,29 +11,37 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from statistics import geometric_mean
 
-from gramsvd.bench import figures, plots, record
+from gramsvd.bench import accuracy, figures, modes, pca, plots, record
 from gramsvd.bench.command import SUITES
 from gramsvd.bench.record import Record
 from gramsvd.bench.session import Row
+from gramsvd.bench.table import number
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
-TABLE = re.compile(r"(<!-- bench/([\w-]+)\.json -->\n```text\n).*?(```)", re.DOTALL)
 VIEW = re.compile(r"(<!-- bench: ([\w -]+) -->\n).*?(<!-- /bench -->)", re.DOTALL)
 
 # Each headline figure: its suite, a pattern for its row, what it is, and what it is compared with.
+LAPACK, QUICK = "`gesdd`, MKL", "`covariance_eigh`"
 HEADLINES = [
-    ("real", "real data: geo", "`svd` of real and realistic matrices", "`gesdd`, MKL"),
-    ("targets", ".*32, Gaussian, tall cells$", "`svd`, very tall float32", "`gesdd`, `gejsv`, MKL"),
-    ("targets", ".*64, Gaussian, tall cells$", "`svd`, very tall float64", "`gesdd`, `gejsv`, MKL"),
-    ("pca", "PCA.fit: geo", "`PCA(50).fit`", "scikit-learn's default"),
+    ("targets", ".*32, Gaussian, tall cells$", "`svd`, very tall float32", f"`gejsv`, {LAPACK}"),
+    ("targets", ".*64, Gaussian, tall cells$", "`svd`, very tall float64", f"`gejsv`, {LAPACK}"),
+    ("real", "real data: geo", "`svd` of real and realistic matrices", LAPACK),
+    ("correlated", "svd, 100 .*: geo", "`svd`, correlated float64, 100 rows a column", LAPACK),
+    ("correlated", "svd, 8 .*: geo", "`svd`, correlated float64, 8 rows a column", LAPACK),
+    ("correlated", "qr: geo", "`qr`, correlated float64", "`geqrf`, MKL"),
+    ("covariance", "small whole.*: geo", "`PCA(50).fit`, small whole numbers", QUICK),
+    ("covariance", "other float64: geo", "`PCA(50).fit`, other float64", QUICK),
+    ("covariance", "other float32: geo", "`PCA(50).fit`, other float32", QUICK),
 ]
+MODELLED_CORES = ("8", "16", "64")
 
 
 def _load(suite: str) -> Record | None:
     path = HERE / f"{suite}.json"
-    return record.load(path, SUITES) if path.exists() else None
+    return record.load(path, [suite]) if path.exists() else None
 
 
 def _paragraph(text: str) -> str:
@@ -54,19 +62,19 @@ def _figure(row: Row) -> str:
     return middle + ("" if "unit" in row else "×") + (f" ({spread})" if spread else "")
 
 
-def _report(results: Record) -> str:
-    report = import_module(f"gramsvd.bench.{results['suite']}").report(results["rows"])
-    return "".join(f"{line.rstrip()}\n" for line in report.splitlines())
-
-
 def _source(results: Record) -> str:
     words = ["gramsvd", "bench", results["suite"], *["--quick"] * results["quick"]]
     words += [word for text in results.get("only") or [] for word in ("--only", text)]
     runs = results.get("runs", 0)
     methods = {None: "", 0: ", as the best of its turns", 1: ", in one run"}
     method = methods.get(runs, f", as the median of {runs} runs")
-    notes = "".join(f" Note: {note}." for note in results["notes"])
-    return _paragraph(f"Measured by `{shlex.join(words)}` on {results['date']}{method}.{notes}")
+    return _paragraph(f"Measured by `{shlex.join(words)}` on {results['date']}{method}.")
+
+
+def _is_randomized(row: Row) -> bool:
+    """Whether that is the solver which scikit-learn picks for this matrix."""
+    m, n = map(int, re.findall(r"(\d+) x (\d+)", row["work"])[0])
+    return row["group"] == pca.GROUP and not (n <= 1000 and m >= 10 * n)
 
 
 def _headline() -> str:
@@ -76,6 +84,10 @@ def _headline() -> str:
         for row in (_load(suite) or {"rows": []})["rows"]
         if row["kind"] == "target" and re.match(pattern, row["work"])
     ]
+    fits = [row for row in (_load("pca") or {"rows": []})["rows"] if row["kind"] == "work"]
+    if runs := [row["runs"] for row in fits if _is_randomized(row)]:
+        mean = figures.figure("", figures.across(geometric_mean, runs), None)
+        lines.append(["`PCA(50).fit`, wider or shorter matrices", "`randomized`", _figure(mean)])
     return _markdown(["Work", "Against the fastest of", "Times faster (range of runs)"], lines)
 
 
@@ -91,10 +103,10 @@ def _answer() -> str:
         loss = f"LAPACK wins at some with {lost} or fewer" if lost else ""
         sentences.append(f"On Gaussian {dtype}, {', and '.join(filter(None, [text, loss]))}.")
     if real := _load("real"):
-        timed = [row for row in real["rows"] if "peer" in row]
+        timed = [row for row in real["rows"] if row.get("group")]
         losses = [f"- {_name(row)}: {_figure(row)}\n" for row in timed if row["measured"] < 1]
         ending = "these:" if losses else "none."
-        sentences.append(f"Of the other matrices measured, LAPACK is faster on {ending}")
+        sentences.append(f"Of the real matrices, LAPACK is faster on {ending}")
     return "\n".join(filter(None, [_paragraph(" ".join(sentences)), "".join(losses)]))
 
 
@@ -112,8 +124,63 @@ def _works(results: Record) -> str:
     return _markdown(["Work", "gramsvd, ms", "Rival", "Rival, ms", "Result"], lines)
 
 
-def _text(results: Record) -> str:
-    return f"```text\n{_report(results)}```\n"
+def _own_table(results: Record) -> str:
+    suite = import_module(f"gramsvd.bench.{results['suite']}")
+    lines = ([cell.replace(" x ", "×") for cell in line] for line in suite.lines(results["rows"]))
+    return _markdown([title.capitalize() for title in suite.HEADER], lines)
+
+
+def _modes(results: Record) -> str:
+    solvers = _markdown(["POD by", "Median, ms", "Error"], modes.solvers(results["rows"]))
+    return f"{_works(results)}\n{solvers}"
+
+
+def _accuracy(results: Record) -> str:
+    tables = [
+        f"{title.replace('||', '‖')}:\n\n{_markdown(header, lines)}".replace("*", "†")
+        for title, header, lines in accuracy.tables(results["rows"])
+    ]
+    return "\n".join([*tables, "† It broke down on some of these.\n"])
+
+
+def _mpi(results: Record) -> str:
+    lines = [
+        [
+            row["kind"],
+            str(row["ranks"]),
+            str(row["m"]),
+            *(number(row[name] * 1e3) for name in ("gramsvd", "tsqr")),
+            number(row["tsqr"] / row["gramsvd"], "×"),
+        ]
+        for row in results["rows"]
+        if row["kind"] in ("strong", "weak")
+    ]
+    header = ["Scaling", "Ranks", "Rows of 64 float32", "gramsvd, ms", "TSQR, ms", "Result"]
+    return _markdown(header, lines)
+
+
+def _scaling() -> str:
+    if not (results := _load("scaling")):
+        return "`make scaling` models this.\n"
+    groups: dict[str, list[Row]] = {}
+    for row in results["rows"]:
+        groups.setdefault(row["work"] if row["group"] == "svd" else row["group"], []).append(row)
+    lines = [
+        [
+            name.replace(" x ", "×") + (f", geometric mean of {len(rows)}" if rows[1:] else ""),
+            *(
+                number(geometric_mean(_gain(row, cores) for row in rows), "×")
+                for cores in MODELLED_CORES
+            ),
+        ]
+        for name, rows in groups.items()
+    ]
+    table = _markdown(["Work, modelled", *(f"{x} cores" for x in MODELLED_CORES)], lines)
+    return f"{table}\nModelled by `make scaling` on {results['date']}.\n"
+
+
+def _gain(row: Row, cores: str) -> float:
+    return row["times"]["1"]["seconds"] / row["times"][cores]["seconds"]
 
 
 def _image(caption: str, results: Record) -> str:
@@ -138,16 +205,18 @@ VIEWS: dict[str, Callable[[], str]] = {
     "tall": _pictured("targets", "Speed-up over LAPACK on the paper's shapes"),
     "speed": _pictured("speed", "Each method's time by stage, beside its peers"),
     "pca plot": _pictured("pca", "Time and error of each solver"),
-    **{x: partial(_section, x, _works) for x in ("real", "small", "pca", "sparse")},
-    **{x: partial(_section, x, _text) for x in ("apps", "large", "mpi")},
+    **{x: partial(_section, x, _works) for x in ("real", "correlated", "small", "sparse")},
+    **{x: partial(_section, x, _works) for x in ("pca", "covariance", "regression")},
+    **{x: partial(_section, x, _own_table) for x in ("apps", "cores", "large")},
+    "modes": partial(_section, "modes", _modes),
+    "accuracy": partial(_section, "accuracy", _accuracy),
+    "mpi": partial(_section, "mpi", _mpi),
+    "scaling": _scaling,
 }
 
 
 def with_tables(page: str) -> str:
     """The page, with every generated block fresh."""
-    page = TABLE.sub(
-        lambda x: x[1] + _report(record.load(HERE / f"{x[2]}.json", SUITES)) + x[3], page
-    )
     return VIEW.sub(lambda x: f"{x[1]}\n{VIEWS[x[2]]()}\n{x[3]}", page)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-import gramsvd
+from gramsvd.xarray import eof
 
 rng = np.random.default_rng(0)
 lat = xr.DataArray(np.arange(-88.0, 90, 4), dims="lat")
@@ -21,18 +21,17 @@ values = planted @ (rng.standard_normal((2, 120)) * [[4], [1]])
 values += 15 + 0.2 * rng.standard_normal(values.shape)
 field = xr.DataArray(values, coords={"lat": lat, "lon": lon}, dims=["lat", "lon", "time"])
 
-# Each grid cell is a row, and its area is its weight.
-anomaly = (field - field.mean("time")).stack(cell=["lat", "lon"]).transpose("cell", "time")
-area = np.cos(np.deg2rad(anomaly["lat"].to_numpy()))
-modes, s, _ = gramsvd.svd(anomaly, k=2, weights=area)
+area = xr.DataArray(np.cos(phi))
+found = eof(field, "time", k=2, weights=area)
+modes, s = found["modes"].to_numpy(), found["singular_values"].to_numpy()
 
-patterns = planted.reshape(-1, 2)
-match = abs(area @ (modes * patterns)) / np.sqrt(area @ patterns**2)
+areas, patterns = area.to_numpy(), np.moveaxis(planted, -1, 0)
+match = abs((areas * modes * patterns).sum((1, 2))) / np.sqrt((areas * patterns**2).sum((1, 2)))
 print(f"The leading modes match the planted ones to {match.round(2)}")
 
 figure = Figure(figsize=(9, 3), layout="constrained")
 for i, axes in enumerate(figure.subplots(1, 2)):
-    axes.pcolormesh(lon, lat, modes[:, i].reshape(phi.shape), cmap="RdBu_r")
+    axes.pcolormesh(lon, lat, modes[i], cmap="RdBu_r")
     axes.set(xlabel="Longitude", ylabel="Latitude", title=f"EOF {i + 1}, σ = {s[i]:.0f}")
 if len(sys.argv) > 1:
     figure.savefig(sys.argv[1])

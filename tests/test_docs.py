@@ -12,8 +12,9 @@ from checks import ROOT
 from matplotlib.image import imread
 
 import gramsvd
+import gramsvd.sklearn
+import gramsvd.xarray
 from gramsvd import testing
-from gramsvd.sklearn import PCA, LinearRegression
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [page for page in PAGES if "```pycon" in page.read_text()]
@@ -23,8 +24,8 @@ PUBLIC = [
     gramsvd.qr,
     gramsvd.lstsq,
     gramsvd.Gram,
-    PCA,
-    LinearRegression,
+    gramsvd.xarray.eof,
+    *(getattr(gramsvd.sklearn, name) for name in gramsvd.sklearn.__all__),
 ]
 
 
@@ -54,9 +55,10 @@ def test_links_lead_somewhere_and_no_example_escapes_the_tests(page):
     assert "```python" not in text
 
 
-def test_the_api_reference_matches_the_docstrings():
-    render = runpy.run_path(ROOT / "docs" / "make_api.py")["render"]
-    assert (ROOT / "docs" / "api.md").read_text() == render(), "run `make docs`"
+@pytest.mark.parametrize("module", [gramsvd, gramsvd.sklearn, gramsvd.xarray])
+def test_the_api_reference_lists_every_public_name(module):
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "api.md").read_text(), re.M)
+    assert {f"{module.__name__}.{x}" for x in module.__all__ if x != "__version__"} <= {*listed}
 
 
 def test_the_tables_match_the_recorded_results():
@@ -88,6 +90,7 @@ def test_the_dask_example():
     [
         ("sparse_pca.py", "3 of 10 components stand above the noise"),
         ("weighted_eofs.py", "The leading modes match the planted ones to [1. 1.]"),
+        ("pod.py", "32 modes lie above 1e-14"),
         ("streamed_regression.py", "200000 rows: intercept 5.0, slopes [ 2. -1.  0.]"),
     ],
 )
@@ -99,6 +102,15 @@ def test_the_examples_that_draw(name, printed, tmp_path):
 def test_the_mpi_example():
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
     assert run_script("mpi_svd.py", launcher=launcher) == "300000 rows, with spreads [3. 2. 1.]\n"
+
+
+@pytest.mark.parametrize("ranks", ["1", "3"])
+def test_the_mpi_pod_example(ranks):
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks]
+    assert (
+        run_script("mpi_pod.py", launcher=launcher)
+        == "26 modes, orthonormal in the mass matrix: True\n"
+    )
 
 
 def test_importing_the_source_folder_says_what_to_do():

@@ -318,7 +318,7 @@ gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_cholesky_rul
                         .x = gs_small_new(work, h->most_rank, h->n, parts, rules.precision)};
     GS_TRY(prepare(&self));
     start(&self);
-    const gs_status status = eliminate(&self, rules.pivoting == GS_BY_ANGLE);
+    const gs_status status = eliminate(&self, true);
     if (status) self.rank = self.waiting = 0;
     finish(&self, out);
     gs_small_free(work, &self.block);

@@ -87,19 +87,12 @@ static gs_status factor_precisely(gs_workspace *work, gs_pivoting order, double 
                                   gs_root *root) {
     const gs_hermitian *h = &root->h;
     if (order != GS_BY_ANGLE) {
-        /* To reorder a large root would cost far more than to leave its dependent columns out. */
-        const bool drops =
-            order == GS_IN_ORDER && h->live >= BLOCKED_COLUMNS && h->most_rank == h->live;
-        const double safe = gs_safe_direction(tolerance);
-        const gs_cholesky_rules rules = {order, GS_FULL, drops ? tolerance : safe, drops ? h->n : 0,
-                                         drops};
+        const gs_cholesky_rules rules = {order, GS_FULL, .tolerance = gs_safe_direction(tolerance)};
         const gs_status status = gs_root_by_rules(work, rules, root);
         if (status && status != GS_RANK_DEFICIENT) return status;
         /* In any other order than by angle, y's own errors grow as cond^2 too. They are not
            symmetric like the Gram matrix's noise, so a polish would turn them into a residual. */
-        if (!status && !gs_needs_polish(h->summary, root->condition.inverse_norm) &&
-            !(drops && safe * root->condition.inverse_norm > 1))
-            return GS_OK;
+        if (!status && !gs_needs_polish(h->summary, root->condition.inverse_norm)) return GS_OK;
     }
     return gs_root_by_rules(work, (gs_cholesky_rules){GS_BY_ANGLE, GS_FULL, tolerance, h->n, true},
                             root);

@@ -25,7 +25,7 @@ static double make_entry(const problem *p, int64_t i, int j, int part, double fr
     case CORRELATED:
         return last ? gs_get(&p->a, i, 0, part) + 1e-5 * fresh : fresh;
     case COMMON_FACTOR:
-        return j ? 8 * gs_get(&p->a, i, 0, part) + fresh : fresh;
+        return j ? gs_get(&p->a, i, 0, part) + fresh / 16 : fresh / 2;
     case GRADED:
         return ldexp(fresh, -40 * (j * 7 % how.n) / how.n);
     case CLUSTERED:
