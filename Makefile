@@ -111,7 +111,7 @@ docs: .venv/with-bench
 	$(BIN)/python examples/pod.py docs/figures/pod.png
 
 site: .venv/site
-	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build
+	PATH="$(CURDIR)/$(BIN):$$PATH" zensical build --strict --clean
 	@echo "Open build/site/index.html"
 
 promises: .venv/with-test

@@ -1,16 +1,10 @@
+# Zensical reads this file; see `make site`.
 site_name: gramsvd
 site_dir: build/site
 # So that the pages open from the disk, with no server.
 use_directory_urls: false
-strict: true
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
 

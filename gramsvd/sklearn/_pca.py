@@ -329,6 +329,8 @@ class PCA(_Principal, decomposition.PCA):  # type: ignore[misc]
 class IncrementalPCA(_Principal, decomposition.IncrementalPCA):  # type: ignore[misc]
     """`sklearn.decomposition.IncrementalPCA`, whose result is exact and that of `PCA`.
 
+    ``IncrementalPCA(n_components=None, *, whiten=False, ...)``
+
     It does not depend on how the rows are cut into batches, which may be of any size.
 
     Parameters

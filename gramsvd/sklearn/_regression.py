@@ -188,6 +188,8 @@ class Batched(Linear):
 class LinearRegression(Batched, linear_model.LinearRegression):  # type: ignore[misc]
     """`sklearn.linear_model.LinearRegression` by `lstsq`, with an exact `partial_fit`.
 
+    ``LinearRegression(*, fit_intercept=True, ...)``
+
     It has scikit-learn's parameters, methods and fitted attributes. `X` may be anything that `svd`
     takes as one real matrix. As in scikit-learn, `y` is given the type that `X` works in.
 

@@ -23,6 +23,8 @@ from gramsvd.sklearn._regression import Batched, Linear, attributes
 class Ridge(Batched, linear_model.Ridge):  # type: ignore[misc]
     """`sklearn.linear_model.Ridge` by `lstsq`, with an exact `partial_fit`.
 
+    ``Ridge(alpha=1.0, *, fit_intercept=True, ...)``
+
     It has scikit-learn's parameters, methods and fitted attributes. `X` may be anything that `svd`
     takes as one real matrix.
 
@@ -76,6 +78,8 @@ class _Predicted(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
 class RidgeCV(Linear, linear_model.RidgeCV):  # type: ignore[misc]
     """`sklearn.linear_model.RidgeCV`, with exact leave-one-out errors from one factorisation.
+
+    ``RidgeCV(alphas=(0.1, 1.0, 10.0), *, fit_intercept=True, ...)``
 
     The rows are read twice, the second time in blocks, whatever the number of alphas. `X` may be
     anything that `svd` takes as one real matrix.

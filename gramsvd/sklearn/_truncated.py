@@ -55,6 +55,8 @@ def _measure(problem: Problem, product: passes.Product, keeps: bool) -> list[tup
 class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
     """`sklearn.decomposition.TruncatedSVD` with exact components.
 
+    ``TruncatedSVD(n_components=2, *, ...)``
+
     It has scikit-learn's parameters, methods, fitted attributes and signs. `X` may be anything that
     `svd` takes as one real matrix, so its shorter side is at most 16,384.
 
