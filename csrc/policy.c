@@ -21,8 +21,8 @@ static double own_error(gs_type type, int n) {
 double gs_gram_noise(gs_precision precision, gs_type type, double coherent) {
     if (precision == GS_DOUBLE_DOUBLE) return DOUBLE_DOUBLE_NOISE;
     const double usual = type.single ? 128 : 12;
-    const double worst =
-        type.single ? SINGLE_RUN + SINGLE_SETTLE / 64 : DOUBLE_RUN + DOUBLE_SETTLE / DOUBLE_RUN;
+    const double worst = type.single ? SINGLE_RUN + SINGLE_SETTLE / LEAST_PANEL_ROWS
+                                     : DOUBLE_RUN + DOUBLE_SETTLE / DOUBLE_RUN;
     return (usual + coherent * worst) * U_H;
 }
 
@@ -129,10 +129,10 @@ double gs_weak_direction(gs_type type) { return (type.single ? 64 : 4096) * gs_r
  */
 double gs_thin_pass_error(double clear, double y, double t, double along, double inverse_norm,
                           bool dropped) {
-    const double blur = 2 * U_H * (y + TWO_SLICE_GAIN * t), doubt = clear * along * along;
-    if (dropped && doubt > 4 * DOUBLE_DOUBLE_NOISE) return INFINITY;
-    return blur * inverse_norm + clear * along * inverse_norm +
-           (doubt + DOUBLE_DOUBLE_NOISE) * inverse_norm * inverse_norm;
+    const double rounding = 2 * U_H * (y + TWO_SLICE_GAIN * t), span_noise = clear * along * along;
+    if (dropped && span_noise > 4 * DOUBLE_DOUBLE_NOISE) return INFINITY;
+    return rounding * inverse_norm + clear * along * inverse_norm +
+           (span_noise + DOUBLE_DOUBLE_NOISE) * inverse_norm * inverse_norm;
 }
 
 /* The 2-norm of a product's errors, for orthonormal factors. */
@@ -265,8 +265,7 @@ bool gs_needs_polish(const gs_summary *summary, double inverse_norm) {
 }
 
 bool gs_tiny_square_in_range(gs_type type, double square) {
-    return type.single ? square >= 0x1p-160 && square <= 0x1p200
-                       : square >= 0x1p-400 && square <= 0x1p400;
+    return type.single ? square >= 0x1p-160 && square <= 0x1p200 : gs_square_in_range(square);
 }
 
 /* V lacks a few u_h of being orthogonal, which spoils a small column by `range` times as much.
@@ -299,7 +298,7 @@ gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_f
     const double noise = summary->noise * facts->norm * facts->widest * facts->widest / least;
     const double gap = fmax(1 - facts->below / least - solver - noise, 0);
     const double within =
-        summary->noise * fmax(square, fmin(facts->coherence, facts->norm * square));
+        summary->noise * fmax(square, fmin(facts->entrywise_growth, facts->norm * square));
     const double across =
         summary->noise * facts->norm * facts->growth * facts->widest / facts->last;
     const double residual = facts->all_residuals / facts->last;

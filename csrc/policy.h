@@ -1,6 +1,7 @@
-/* Every numerical threshold of the method. Each cites its inequality in docs/analysis.md, as (4),
- * or says that it affects speed alone. The symbols are that page's: A = B D with unit-norm columns
- * in B, u is the working roundoff and u_h that of float64, and `noise` is epsilon. */
+/* Every threshold that chooses a route or accepts a result. Each cites its inequality in
+ * docs/analysis.md, as (4), or says that it affects speed alone. The symbols are that page's: A = B
+ * D with unit-norm columns in B, u is the working roundoff and u_h that of float64, and `noise` is
+ * epsilon. */
 #ifndef GS_POLICY_H
 #define GS_POLICY_H
 
@@ -20,6 +21,7 @@ double gs_roundoff(gs_type type);
 enum {
     SINGLE_RUN = 256,
     SINGLE_SETTLE = 4096,
+    LEAST_PANEL_ROWS = 64, /* a panel also ends a run */
     DOUBLE_RUN = 32,
     DOUBLE_SETTLE = 512,
     DOUBLE_DOUBLE_RUN = 96,
@@ -44,6 +46,9 @@ bool gs_has_few_rows(int64_t m, int width);
 static const double MAX_UNSHIFTED_MEAN = 8, MAX_WHOLE_MEAN = 1;
 /* The share of a shifted column's sum of squares that its mean may then have. */
 double gs_max_shift_share(double unshifted);
+
+/* (19): a deflated column counts as at least this share of the root mean square column. */
+static const double LEAST_DEFLATED_SHARE = 0.5;
 
 /* ---- Range: (17) ---- */
 
@@ -196,8 +201,8 @@ typedef struct {
     double norm, widest;      /* ||B||, and A's largest column norm */
     double first, last, rest; /* the two extreme values that are kept, and the norm of all others */
     double trace, below; /* the sum of all squared values, and the largest outside the subspace */
-    double growth, coherence;       /* ||D W||, and see factor/leading.c */
-    double residual, all_residuals; /* the largest ||A^H u - sigma v||, and the norm of them all */
+    double growth, entrywise_growth; /* ||D W||, and see factor/leading.c */
+    double residual, all_residuals;  /* the largest ||A^H u - sigma v||, and the norm of them all */
 } gs_leading_facts;
 
 typedef struct {

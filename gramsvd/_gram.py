@@ -45,6 +45,8 @@ class Gram:
     def __init__(self, center: bool = False) -> None:
         if isinstance(center, str) and center == "rows":
             raise ValueError('Gram takes no center="rows"; subtract each row\'s mean before update')
+        if isinstance(center, str) and center != "columns":
+            raise ValueError(f'center must be True, False or "columns", not {center!r}')
         self._center = bool(center)
         self._sum: PairwiseSum[Summary] = PairwiseSum()
         self._labels: tuple[str, ...] | None = None  # of the first table's columns

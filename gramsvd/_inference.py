@@ -1,4 +1,4 @@
-"""What a least-squares fit says of its own errors: the covariance, robust errors and the table.
+"""What a least-squares fit says of its own errors: the covariance and the table.
 
 The core gives F, for which Q = (A - mean) F^H is orthonormal, so the inverse of the Gram matrix is
 F^H F. With an intercept, Q gains a constant column, and F a row and a column.
@@ -12,7 +12,8 @@ import numpy as np
 
 from gramsvd._types import Array
 
-ERRORS = ("classical", "HC0", "HC1", "HC2", "HC3")
+LEVERAGE_POWERS = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2}
+ERRORS = ("classical", *LEVERAGE_POWERS)
 
 
 @dataclass(slots=True)

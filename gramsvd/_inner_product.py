@@ -2,9 +2,9 @@
 
 1. A = U1 S1 V1^H, with U1 orthonormal in the weights diag(M).
 2. U1^H M U1 = C^H C, whose condition is at most that of M with a unit diagonal.
-3. C S1 is well conditioned but for its column scales, so its SVD P S Z^H is accurate.
+3. V1 S1 C^H is well conditioned but for its column scales, so its SVD V S P^H is accurate.
 
-Then U = U1 C^-1 P and V = V1 Z. Likewise A = Q1 R1 gives Q = Q1 C^-1 and R = C R1.
+Then U = U1 C^-1 P. Likewise A = Q1 R1 gives Q = Q1 C^-1 and R = C R1.
 """
 
 from dataclasses import dataclass, replace
@@ -50,32 +50,27 @@ def factor(problem: Problem | Shared, has_inner_product: bool) -> Answer:
 
 def _solve(problem: Problem, ranks: Ranks) -> Answer:
     if problem.a.stack:
-        return stack.solve(problem, partial(_solve, ranks=ranks))
+        answer = stack.solve(problem, partial(_solve, ranks=ranks))
+        return replace(answer, tall=_like_input(problem, answer.tall))
     job = problem.job
-    basis, scale = _basis(problem, ranks), None
-    if job.scale and not job.center_rows:
-        scale = ranks.on_first(partial(_scales, basis))
-        basis = _basis(problem, ranks, scale)
-    finish = _finish_qr if job.goal == "qr" else _finish_svd
-    found, transform = ranks.on_first(partial(finish, problem, basis, scale))
+    basis, finish = _basis(problem, ranks), _finish_qr if job.goal == "qr" else _finish_svd
+    found, transform = ranks.on_first(partial(finish, problem, basis))
     if job.center_rows:  # these are each rank's own
         found.mean, found.scale = basis.found.mean, basis.found.scale
     if not job.tall:
         return Answer(problem, found)
     ranks.on_each(partial(problem.check_out, problem.a.rows, transform.shape[1]))
     product = passes.plain_product(transform, problem.dtype, basis.offset)
-    return Answer(problem, found, _multiplied(problem, basis.u, product))
+    return Answer(problem, found, _like_input(problem, _multiplied(problem, basis.u, product)))
 
 
-def _basis(problem: Problem, ranks: Ranks, scale: Array | None = None) -> _Basis:
+def _basis(problem: Problem, ranks: Ranks) -> _Basis:
     """It is in double precision, so that three steps round no more than one."""
     job, inner = problem.job, problem.inner_product
     assert inner is not None
 
     def first_step(**changes: Any) -> Answer:
         first = replace(job, vectors=True, tall=True, **changes)
-        first.scale = job.scale and job.center_rows
-        first.column_factors = None if scale is None else 1 / scale
         dtype = np.result_type(problem.dtype, np.float64)
         own = Problem(first, problem.a, dtype, problem.threads, problem.progress)
         own.weights, own.full_matrices = inner.diagonal, problem.full_matrices
@@ -104,7 +99,7 @@ def _basis(problem: Problem, ranks: Ranks, scale: Array | None = None) -> _Basis
 
 def _image(problem: Problem, x: Array) -> Array:
     assert problem.inner_product is not None
-    image = np.asarray(problem.inner_product.apply(np.ascontiguousarray(x)))
+    image = np.asarray(problem.inner_product.apply(np.array(x, order="C")))  # it may write
     if image.shape != x.shape or (image.dtype.kind == "c" and x.dtype.kind != "c"):
         raise ValueError(
             f"inner_product turned {x.dtype} of shape {x.shape} into {image.dtype} of shape "
@@ -129,11 +124,11 @@ def _gram(problem: Problem, ranks: Ranks, u: Array) -> Array:
     return gram
 
 
-def _root(problem: Problem | None, gram: Array) -> tuple[Array, float]:
+def _root(problem: Problem, gram: Array) -> tuple[Array, float]:
     """C, and the condition of the Gram matrix."""
     if not gram.size:
         return gram, 1.0
-    if problem is not None and problem.inner_product is not None:
+    if problem.inner_product is not None:
         skew = abs(gram - gram.conj().T).max() / abs(gram).max(initial=np.finfo(float).tiny)
         if skew > 4 * problem.inner_product.slack:
             raise np.linalg.LinAlgError(
@@ -151,15 +146,6 @@ def _root(problem: Problem | None, gram: Array) -> tuple[Array, float]:
     return np.linalg.cholesky(gram).conj().T, float(most / least)
 
 
-def _scales(basis: _Basis) -> Array:
-    """Each column's root mean square in M."""
-    s, vh = basis.found.s, basis.found.vh
-    assert s is not None and vh is not None  # noqa: PT018
-    columns = _root(None, basis.gram)[0] @ (s[:, None] * vh)
-    scale = np.hypot.reduce(abs(columns), axis=0, initial=0) / np.sqrt(basis.mass)
-    return np.where(scale > 0, scale, 1)
-
-
 def _narrowed(x: Array, dtype: Any) -> Array:
     with np.errstate(over="ignore", under="ignore"):
         narrow = np.ascontiguousarray(x, dtype)
@@ -174,7 +160,7 @@ def _divided(c: Array, p: Array) -> Array:
     return solve_triangular(c, p, check_finite=False) if p.size else p
 
 
-def _finish_qr(problem: Problem, basis: _Basis, _: Array | None) -> tuple[Found, Array]:
+def _finish_qr(problem: Problem, basis: _Basis) -> tuple[Found, Array]:
     (c, cond), found = _root(problem, basis.gram), basis.found
     assert found.r is not None
     rounding = len(c) * testing.roundoff(problem.dtype) * found.info.cond
@@ -183,33 +169,38 @@ def _finish_qr(problem: Problem, basis: _Basis, _: Array | None) -> tuple[Found,
     return replace(found, info=info, r=r), _divided(c, np.eye(len(c), dtype=c.dtype))
 
 
-def _finish_svd(problem: Problem, basis: _Basis, scale: Array | None) -> tuple[Found, Array]:
+def _finish_svd(problem: Problem, basis: _Basis) -> tuple[Found, Array]:
     job, first, dtype = problem.job, basis.found, problem.dtype
     assert first.s is not None and first.vh is not None  # noqa: PT018
     c, cond = _root(problem, basis.gram)
     k = job.k if job.k and job.k < len(c) else None
-    p = np.empty((len(c), len(c)), c.dtype)
+    columns, scale = c @ (first.s[:, None] * first.vh), None
+    if job.scale and not job.center_rows:  # step 1 scaled them in diag(M) only
+        scale = np.hypot.reduce(abs(columns), axis=0, initial=0) / np.sqrt(basis.mass or 1)
+        scale[scale == 0] = 1
+        columns /= scale
+    v = np.empty((columns.shape[1], 0), c.dtype)
 
-    def make(columns: int) -> Array:
-        nonlocal p
-        p = np.empty((len(c), columns), c.dtype)
-        return p
+    def make(count: int) -> Array:
+        nonlocal v
+        v = np.empty((len(v), count), c.dtype)
+        return v
 
     small = Job(k=k, tall=True, tolerances=job.tolerances)
-    found = in_memory(small, c * first.s, c.dtype, problem.threads, tall=make)
+    found = in_memory(small, columns.conj().T, c.dtype, problem.threads, tall=make)
     assert found.s is not None and found.vh is not None  # noqa: PT018
-    s, vh = found.s, _narrowed(found.vh @ first.vh, dtype)
-    transform = np.ascontiguousarray(_divided(c, p))
+    s, vh = found.s, _narrowed(v.conj().T, dtype)
+    transform = np.ascontiguousarray(_divided(c, found.vh.conj().T))
     fix_signs(vh, transform, problem.threads)
     if not job.vectors and not job.tolerances:
         s = np.pad(s, (0, (job.k or min(first.rows, problem.a.columns)) - len(s)))
     bound = cond * (_bound(first, s) + found.info.error_bound) + testing.roundoff(dtype)
     found.info = replace(first.info, error_bound=bound, passes=first.info.passes + 1 + job.tall)
     found.s, found.vh = _narrowed(s, real_type(dtype)), vh if job.vectors else None
-    found.rows, found.scale = first.rows, scale
+    found.rows, found.scale = first.rows, None if scale is None else scale * first.scale
     if job.center:
         shift = (basis.offset * first.s) @ first.vh
-        found.mean = first.mean + (shift if scale is None else shift * scale)
+        found.mean = first.mean + (shift if scale is None else shift * first.scale)
     return found, transform
 
 
@@ -218,6 +209,8 @@ def _bound(first: Found, s: Array) -> float:
     assert first.vh is not None
     n, last = first.vh.shape[1], s[np.flatnonzero(s)[-1:]]
     cond = min(first.info.cond, n**0.5 * float(s[0] / last[0]) if len(last) else 1)
+    if first.info.error_bound >= 1 and cond == first.info.cond:  # a column was out of range
+        return first.info.error_bound
     limit = testing.contract(np.float64, n, cond).values * testing.roundoff(np.float64)
     return min(first.info.error_bound, limit) + 2.0**-50 * cond
 
@@ -239,8 +232,12 @@ def _multiplied(problem: Problem, u: Array, product: passes.Product) -> Any:
         del result
         u.resize((m, k), refcheck=False)
         result = u
-    if not problem.a.lazy:
-        return result
+    return result
+
+
+def _like_input(problem: Problem, u: Any) -> Any:
+    if not problem.a.lazy or u is None or problem.out is not None:
+        return u
     import dask.array
 
-    return dask.array.from_array(result, (problem.a.data.chunks[-2], -1), name=False)
+    return dask.array.from_array(u, (*problem.a.data.chunks[:-1], -1), name=False)

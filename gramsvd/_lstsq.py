@@ -13,7 +13,6 @@ from gramsvd._results import LstsqResult, warn_if_doubtful, with_info
 from gramsvd._rows import solve, stack
 from gramsvd._rows.problem import Answer, Problem
 from gramsvd._rows.ranks import Ranks
-from gramsvd._types import Array
 
 
 def _freedom(found: Found) -> Any:
@@ -22,14 +21,14 @@ def _freedom(found: Found) -> Any:
 
 
 def lstsq_result(
-    found: Found, vector: bool, names: Sequence[Any] | None, robust: Array | None = None
+    found: Found, vector: bool, names: Sequence[Any] | None, robust: _robust.Robust | None = None
 ) -> LstsqResult:
     """Call this from the public function itself, so that a warning points at its caller."""
     x, errors, intercept, figures = found.x, found.standard_errors, found.intercept, found.figures
     assert x is not None and errors is not None and figures is not None  # noqa: PT018
     assert found.residuals is not None and found.s is not None  # noqa: PT018
     if robust is not None:
-        lengths = np.sqrt(abs(robust.diagonal(0, -1, -2))).swapaxes(-1, -2)
+        lengths = robust.errors.swapaxes(-1, -2)
         errors[...] = np.where(np.isnan(errors), np.nan, lengths[..., : x.shape[-2], :])
         own = figures[..., INTERCEPT_ERROR, :]
         if intercept is not None:
@@ -47,7 +46,7 @@ def lstsq_result(
         result.intercept = intercept[..., side][()]
         result.intercept_error = figures[..., INTERCEPT_ERROR, side].astype(errors.dtype)[()]
     result._inference = Inference(
-        found.factor, figures[..., SPREAD, :], found.weight, names, robust
+        found.factor, figures[..., SPREAD, :], found.weight, names, robust and robust.covariance
     )
     return with_info(result, found.info)
 
@@ -64,23 +63,24 @@ def _describe_stack(problem: Problem, found: Found) -> None:
         found.residuals[(found.rank < a.columns) | (found.rows <= a.columns)] = np.nan
 
 
-def _robust_covariance(answer: Answer, comm: Any, errors: str) -> Array | None:
+def _robust_errors(answer: Answer, comm: Any, errors: str) -> _robust.Robust | None:
     """None if there is nothing to estimate it from."""
     problem, found = answer.problem, answer.found
     if problem.a.stack:
         assert problem.b is not None
         size = problem.a.columns + problem.job.center
         shape = (*problem.a.stack, problem.b.columns, size, size)
-        result = np.full(shape, np.nan, np.result_type(problem.dtype, float))
+        covariance = np.full(shape, np.nan, np.result_type(problem.dtype, float))
+        result = _robust.Robust(np.full(shape[:-1], np.nan), covariance)
         for index in np.ndindex(problem.a.stack):
-            one = _robust_covariance(solve(stack.member(problem, index)), None, errors)
-            result[index] = np.nan if one is None else one
+            if one := _robust_errors(solve(stack.member(problem, index)), None, errors):
+                result.errors[index], result.covariance[index] = one
         return result
     assert found.figures is not None
     if found.basis is None or np.isnan(found.figures[SPREAD]).all():
         return None
     found.info.passes += 1
-    return _robust.covariance(answer, Ranks(comm), errors, found.figures[SPREAD], _freedom(found))
+    return _robust.estimate(answer, Ranks(comm), errors, found.figures[SPREAD], _freedom(found))
 
 
 def lstsq(
@@ -157,5 +157,5 @@ def lstsq(
     assert problem.b is not None
     if problem.a.stack:
         _describe_stack(problem, found)
-    covariance = _robust_covariance(answer, comm, errors) if robust else None
+    covariance = _robust_errors(answer, comm, errors) if robust else None
     return lstsq_result(found, problem.b.is_vector, problem.a.labels, covariance)

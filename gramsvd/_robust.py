@@ -5,18 +5,18 @@ weighted residual, over a power of one less the row's leverage.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gramsvd import _rows
 from gramsvd._core import passes
-from gramsvd._inference import whole_factor
+from gramsvd._inference import LEVERAGE_POWERS, whole_factor
 from gramsvd._rows.problem import Answer, Problem
 from gramsvd._rows.ranks import Ranks
 from gramsvd._rows.residuals import Basis, Block, times
 from gramsvd._types import Array
 
-LEVERAGE_POWERS = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2}
 # A row with a leverage this near 1 is fitted exactly, and says nothing of its own variance.
 EXACT_FIT = 1e-12
 
@@ -52,20 +52,29 @@ def _sums(problem: Problem, basis: Basis, units: Array, power: int) -> Array:
     return total
 
 
-def covariance(answer: Answer, ranks: Ranks, errors: str, units: Array, dof: int) -> Array:
-    """For each target. `units` are the residuals' sizes, which keep their squares in range."""
+class Robust(NamedTuple):
+    """For each target. The errors are in range even where their squares are not."""
+
+    errors: Array
+    covariance: Array
+
+
+def estimate(answer: Answer, ranks: Ranks, errors: str, units: Array, dof: int) -> Robust:
+    """`units` are the residuals' sizes, which keep their squares in range."""
     problem, found = answer.problem, answer.found
     assert found.factor is not None
     basis, power = Basis.of(found), LEVERAGE_POWERS[errors]
     units = np.where(units > 0, units, 1) * np.sqrt(found.weight / max(found.rows, 1) or 1)
     work = partial(_rows.each_part, problem, _sums, basis, units, power)
-    *sums, exact = ranks.total(lambda: sum(work()))  # type: ignore[misc]
+    total = np.asarray(ranks.total(lambda: sum(work())))
     factor = whole_factor(found.factor[: len(basis.c)], found.weight, bool(basis.constant))
-    result = np.empty((len(sums), factor.shape[1], factor.shape[1]), factor.dtype)
-    for side, unit in enumerate(units):
-        result[side] = (unit * factor).conj().T @ sums[side] @ (unit * factor)
-    if exact.any():
-        unit_columns = factor / np.hypot.reduce(abs(factor), axis=0, initial=np.finfo(float).tiny)
-        unknown = abs((unit_columns.conj() * (exact @ unit_columns)).sum(axis=0)) > EXACT_FIT
-        result[:, unknown] = result[:, :, unknown] = np.nan
-    return result * (found.rows / dof if errors == "HC1" and dof > 0 else 1)
+    norms = np.hypot.reduce(abs(factor), axis=0, initial=np.finfo(float).tiny)
+    factor, total = factor / norms, total if total[-1].any() else total[:-1]
+    sandwiches, sides = factor.conj().T @ total @ factor, len(units)
+    result = sandwiches[:sides] * (found.rows / dof if errors == "HC1" and dof > 0 else 1)
+    unknown = (abs(sandwiches[sides:].diagonal(0, 1, 2)) > EXACT_FIT).any(axis=0)
+    result[:, unknown] = result[:, :, unknown] = np.nan
+    sizes = units[:, None] * norms
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariance = sizes[:, :, None] * result * sizes[:, None]
+    return Robust(sizes * np.sqrt(abs(result.diagonal(0, 1, 2))), covariance)

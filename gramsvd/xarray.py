@@ -18,8 +18,8 @@ __all__ = ["eof"]
 
 # A weight may be negative by this share of the largest, as the float32 cosine of 90 degrees is.
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
-# So many entries are searched for NaN at a time.
-SEARCHED_ENTRIES = 1 << 20
+# So many entries are read at a time.
+BLOCK_ENTRIES = 1 << 20
 
 
 def eof(
@@ -83,7 +83,8 @@ def eof(
     if scale and not center:  # the weights divide by the scales
         spreads = np.asarray(_root_mean_squares(points))
         spreads[used & (spreads == 0)] = 1
-        areas = np.where(used, areas / spreads / spreads, 0)
+        unit = float(np.sqrt(spreads[used].max()) * np.sqrt(spreads[used].min()))
+        areas = np.where(used, areas / (spreads / unit) ** 2, 0)
     u, s, vh = result = svd(
         points,
         k=k,
@@ -93,14 +94,15 @@ def eof(
         scale=bool(scale and center),
         weights=None if (areas == 1).all() else areas,
     )
+    shares = (s / (result.norm or 1.0)) ** 2
     if spreads is not None:
-        u = u / spreads[:, None].astype(s.dtype)
+        u, s = u / (spreads / unit)[:, None].astype(s.dtype), s / unit
     mean = result.mean if center else np.where(used, 0.0, np.nan)
     variables = {
         "modes": (("mode", *field.dims), u.T.reshape(len(s), *field.shape)),
         "scores": ((dim, "mode"), vh.T * s),
         "singular_values": ("mode", s),
-        "explained_variance_ratio": ("mode", (s / (result.norm or 1.0)) ** 2),
+        "explained_variance_ratio": ("mode", shares),
         "mean": (field.dims, mean.reshape(field.shape), data.attrs),
     }
     if scale:
@@ -144,7 +146,7 @@ def _used_points(data: "xarray.DataArray", points: Any) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
             suspects = np.flatnonzero(~np.isfinite(points.sum(axis=1)))
         gaps = np.zeros(count, int)
-        for some in np.array_split(suspects, len(suspects) * samples // SEARCHED_ENTRIES + 1):
+        for some in np.array_split(suspects, len(suspects) * samples // BLOCK_ENTRIES + 1):
             gaps[some] = _gaps(points[some])
     else:
         gaps = np.asarray(_gaps(points))
@@ -187,7 +189,11 @@ def _areas(weights: Any, field: "xarray.DataArray", used: Array) -> Array:
 
 
 def _root_mean_squares(points: Any) -> Any:
+    def of(block: Any) -> Any:
+        sizes = abs(block).astype(float)
+        largest = np.maximum(sizes.max(axis=1), np.finfo(float).tiny)
+        return largest * np.sqrt(((sizes / largest[:, None]) ** 2).mean(axis=1))
+
     if not isinstance(points, np.ndarray):
-        return np.sqrt((abs(points).astype(float) ** 2).mean(axis=1))
-    parts = np.array_split(points, points.size // SEARCHED_ENTRIES + 1)
-    return np.concatenate([np.sqrt((abs(part).astype(float) ** 2).mean(axis=1)) for part in parts])
+        return of(points)
+    return np.concatenate([*map(of, np.array_split(points, points.size // BLOCK_ENTRIES + 1))])

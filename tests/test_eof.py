@@ -85,3 +85,10 @@ def test_bad_arguments_name_their_cause(rng):
         eof(data.to_dataset(name="sst"))
     with pytest.warns(UserWarning, match=r"gramsvd\.xarray\.eof"):
         gramsvd.svd(data.fillna(0), center=True)
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e160])
+def test_scaling_without_centring_at_the_ends_of_the_range(unit, rng):
+    a = rng.standard_normal((9, 20))
+    found = eof(xr.DataArray(a * unit, dims=("time", "x")), center=False, scale=True)
+    assert_allclose(found.singular_values, np.linalg.svd(a / np.sqrt((a * a).mean(axis=0)))[1])

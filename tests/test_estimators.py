@@ -151,3 +151,16 @@ def test_stored_estimators_open_whole():
             fresh.fit(X, Y)
         use = "predict" if hasattr(model, "predict") else "transform"
         assert_allclose(getattr(model, use)(X), getattr(fresh, use)(X), atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [4, 1100])
+@pytest.mark.parametrize("options", [{}, {"store_cv_results": True}, {"scoring": "r2"}])
+def test_a_nan_in_a_row_of_no_weight_changes_no_choice(n, options, rng):
+    x, weights = rng.standard_normal((40, n)), 1.0 * (np.arange(40) != 5)
+    x[:, 1], x[:, 2] = x[:, 0], 3
+    y = x[:, 0] + rng.standard_normal(40) / 10
+    theirs = linear_model.RidgeCV([1e4, 1], **options).fit(x[weights > 0], y[weights > 0])
+    variances = x[weights > 0].var(axis=0)
+    x[5, 2] = y[5] = np.nan
+    assert_same(RidgeCV([1e4, 1], **options).fit(x, y, weights), theirs, "alpha_ coef_")
+    assert_allclose(IncrementalPCA(1).partial_fit(x, sample_weight=weights).var_, variances)

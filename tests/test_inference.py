@@ -168,3 +168,10 @@ def test_a_stack_is_solved_matrix_by_matrix(source, sides, errors, tmp_path, rng
         gramsvd.lstsq(a, b)
     with pytest.raises(np.linalg.LinAlgError, match="is a stack of shape"):
         gramsvd.lstsq(a, b[:, :, :7])
+
+
+@pytest.mark.parametrize(("of_a", "of_b"), [(1, 1e-170), (1e-170, 1)])
+def test_robust_errors_whose_squares_are_out_of_range(of_a, of_b, rng):
+    a, b = rng.standard_normal((30, 2)), rng.standard_normal(30)
+    found = gramsvd.lstsq(a * of_a, b * of_b, errors="HC1").standard_errors
+    assert_allclose(found * of_a / of_b, sm.OLS(b, a).fit(cov_type="HC1").bse)

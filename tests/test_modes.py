@@ -279,3 +279,74 @@ def test_centred_rows_of_a_stack_and_over_the_input(rng):
     assert_allclose(result.mean, a.mean(axis=2))
     assert_allclose(u * s[:, None] @ vh, centred, atol=1e-14)
     assert_array_equal(gramsvd.svd(a, center="columns").S, gramsvd.svd(a, center=True).S)
+
+
+def exact_values_of_centred_rows(a):
+    n = a.shape[1]
+    with flint.ctx.workprec(400):
+        centred = flint.arb_mat(a.tolist()) * flint.arb_mat((n * np.eye(n) - 1).tolist())
+        squares = flint.acb_mat(centred.transpose() * centred).eig(algorithm="approx")
+    return np.sort([abs(float(square.real)) ** 0.5 / n for square in squares])[::-1]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
+@pytest.mark.parametrize("form", ["rows", "wide", "sparse", "weighted"])
+@pytest.mark.parametrize("kind", ["trend", "wave", 1e-2, 1e-4, 1e-8, 1e-13, "many"])
+def test_a_snapshot_at_or_near_the_mean(kind, form, dtype, rng):
+    (x, y, z), t = rng.standard_normal((3, 400, 1)), np.arange(16) * np.pi / 8
+    if kind == "many":
+        a = np.hstack([x, -x, y, -y, 1e-6 * rng.standard_normal((400, 20))])
+    elif isinstance(kind, str):
+        a = x + (y * np.arange(5) if kind == "trend" else y * np.sin(t) + z * np.sin(2 * t))
+    else:
+        a = np.hstack([x, y, kind * z, -x - y - kind * z])
+    a = (a * (0.6 + 0.8j if dtype is np.complex128 else 1)).astype(dtype)
+    wide = scipy.sparse.csr_array(a.T) if form == "sparse" else a.T
+    weights = np.full(a.shape[1], 0.25) if form == "weighted" else None
+    if form == "rows":
+        u, s, vh = result = gramsvd.svd(a, center="rows")
+    else:
+        result = gramsvd.svd(wide, center=True, weights=weights)
+        root = 1 if weights is None else 0.5
+        u, s, vh = result.Vh.T, result.S / root, result.U.T * root
+    assert testing.orthogonality(u) <= testing.contract(dtype, len(s), 1).u
+    centred = a.astype(np.clongdouble) - a.astype(np.clongdouble).mean(axis=1, keepdims=True)
+    error = np.linalg.norm(centred - u.astype(np.clongdouble) * s @ vh, axis=0)
+    assert error.max() <= 32 * testing.roundoff(dtype) * s[0]
+    if dtype is not np.complex128:
+        values = exact_values_of_centred_rows(a)[: result.info.rank]
+        assert abs(s[: len(values)] / values - 1).max() <= result.info.error_bound
+
+
+@pytest.mark.parametrize(("shape", "power"), [((200, 40), 100), ((5, 9), 20), ((5, 20_000), 3)])
+def test_scaling_in_an_inner_product_undoes_any_units(shape, power, rng):
+    b, units = rng.standard_normal(shape), np.logspace(-power, power, shape[1])
+    values = np.linalg.svd(2 * b / np.sqrt((b * b).mean(axis=0)), compute_uv=False)
+    result = gramsvd.svd(b * units, scale=True, inner_product=4 * np.eye(len(b)))
+    assert_allclose(result.S, values, 1e-13)
+
+
+@pytest.mark.parametrize("power", [80, 130])
+def test_weights_that_undo_the_sizes_of_a_wide_matrixs_rows(power, rng):
+    b, sizes = rng.standard_normal((6, 200)), np.logspace(-power, power, 6)
+    result = gramsvd.svd(b * sizes[:, None], center="rows", weights=sizes**-2)
+    assert_allclose(result.S, np.linalg.svd(b - b.mean(axis=1, keepdims=True))[1], 1e-13)
+
+
+def test_an_operator_may_work_in_place(rng):
+    def times_four(v):
+        v *= 4
+        return v
+
+    a = rng.standard_normal((40, 3))
+    m = scipy.sparse.linalg.LinearOperator((40, 40), times_four, matmat=times_four, dtype=float)
+    assert_allclose(gramsvd.svdvals(a, inner_product=m), 2 * np.linalg.svd(a)[1])
+
+
+@pytest.mark.parametrize("shape", [(30, 5), (5, 30)])
+@pytest.mark.parametrize("hold", [np.asarray, scipy.sparse.csr_array])
+def test_a_nan_in_a_column_of_zeros_still_marks_its_row(shape, hold, rng):
+    a, weights = rng.standard_normal(shape), np.arange(shape[0]) != 1
+    a[:, -1], a[1, -1] = 0, np.nan
+    u = gramsvd.svd(hold(a), weights=weights, center=True).U
+    assert (np.isnan(u) == ~weights[:, None]).all()

@@ -127,3 +127,17 @@ def test_the_bits_do_not_depend_on_the_threads(dtype):
     alone = gramsvd.svd(a, threads=1)
     assert course(alone) == PRECONDITIONED
     assert_same_bits(alone, gramsvd.svd(a, threads=3))
+
+
+def test_many_columns_are_checked_before_the_users_out_is_written(rng):
+    a = np.tile(testing.paper_matrix(1031, 32, 1e4, 1, dtype=float), (16, 1))
+    a += 1e-9 * rng.standard_normal(a.shape)
+    out = np.full_like(a, 7)
+    u, s, vh = result = gramsvd.svd(a, out=out)
+    assert (result.info.gram_precision, result.info.passes) == ("float64", 3)
+    assert testing.orthogonality(u) <= 64
+    assert max(testing.residuals(a, u, s[:, None] * vh)) <= 64
+    out[:], a[-1, 5] = 7, np.nan
+    with pytest.raises(ValueError, match="nan"):
+        gramsvd.svd(a, out=out)
+    assert (out == 7).all()

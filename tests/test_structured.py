@@ -190,3 +190,11 @@ def test_sparse_rows_of_weight_zero_keep_new_directions_orthogonal(rng):
     weights = rng.integers(4, size=300).astype(float)
     u = gramsvd.svd(scipy.sparse.csr_array(a), weights=weights).U
     assert testing.orthogonality(np.sqrt(weights)[:, None] * u) <= 64
+
+
+def test_a_sample_foresees_the_thin_pass_for_the_leading_values(rng):
+    block = 8 * rng.standard_normal((4099, 2)) @ rng.standard_normal((2, 192))
+    block += rng.standard_normal(block.shape)
+    result = gramsvd.svd(np.tile(block, (16, 1)), k=6)
+    assert (result.info.gram_precision, result.info.passes) == ("float64", 3)
+    assert abs(result.S / np.linalg.svd(block, compute_uv=False)[:6] / 4 - 1).max() < 1e-13

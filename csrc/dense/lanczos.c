@@ -37,7 +37,7 @@ static gs_status extend(iteration *self, const gs_small *s) {
     gs_add_rows(work, &next, 0, -1, (gs_weights){(double[]){1, 0}, .plane = 1}, &along);
     const double norm = self->t.beside[j + 1] = gs_row_norm(work, &next, 0, NULL);
     /* The basis has become invariant, and what is left is rounding. */
-    if (!(norm > 64 * gs_row_norm(work, &along, 0, NULL))) return GS_NO_CONVERGENCE;
+    if (!(norm > 64 * gs_row_norm(work, &along, 0, NULL))) return GS_DECLINED;
     gs_scale_row(work, &next, 0, gs_complex(1 / norm, 0));
     return GS_OK;
 }
@@ -74,7 +74,7 @@ static gs_status prove(gs_workspace *work, const gs_small *s, const double *valu
     for (int i = 0; i < s->rows; i++) s->hi[i * s->ld + i] += bound;
     GS_TRY(gs_product_of(work, s, z, &scaled, (gs_how){.adjoint_a = true, .lower = true}));
     const gs_status status = gs_factor_definite(work, s, LEAST_GAP / 16 * values[0]);
-    return status == GS_RANK_DEFICIENT ? GS_NO_CONVERGENCE : status;
+    return status == GS_RANK_DEFICIENT ? GS_DECLINED : status;
 }
 
 gs_status gs_lanczos(gs_workspace *work, const gs_small *s, int count, int kept, double tolerance,
@@ -93,12 +93,12 @@ gs_status gs_lanczos(gs_workspace *work, const gs_small *s, int count, int kept,
     bool done = false;
     for (int check = 2 * count + STEPS_BETWEEN_CHECKS; !done;
          check += STEPS_BETWEEN_CHECKS + check / 32) {
-        if (check > most) return GS_NO_CONVERGENCE;
+        if (check > most) return GS_DECLINED;
         while (self.t.n < check) GS_TRY(extend(&self, s));
         GS_TRY(try_vectors(&self, count, tolerance, values, z, &done));
     }
     gs_small_free(work, &self.basis);
     *bound = (values[kept - 1] + values[count]) / 2;
-    if (!(*bound - values[count] > LEAST_GAP * values[0])) return GS_NO_CONVERGENCE;
+    if (!(*bound - values[count] > LEAST_GAP * values[0])) return GS_DECLINED;
     return prove(work, s, values, z, *bound);
 }

@@ -9,7 +9,7 @@
  * above *bound, which is below value number `kept`, counting from 1. That destroys the lower
  * triangle s.
  *
- * Gives GS_NO_CONVERGENCE if it fails in either, as it does where values are equal. */
+ * Gives GS_DECLINED if it fails in either, as it does where values are equal. */
 gs_status gs_lanczos(gs_workspace *work, const gs_small *s, int count, int kept, double tolerance,
                      double *values, gs_small *z, double *bound);
 

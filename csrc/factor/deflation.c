@@ -61,6 +61,7 @@ gs_status gs_deflate_summary(gs_workspace *work, const double *q, const gs_summa
     GS_CHECK_MEMORY(work);
     gs_summary *g = *out = gs_summary_copy(work->context, of_a);
     if (!g) return GS_NO_MEMORY;
+    g->weighted = true; /* its rows were rounded, as weighted ones are */
     int top = INT_MIN;
     for (int c = 0; c < lead; c++)
         if (gs_summary_square(g, c).hi > 0 && g->exponent[c] > top) top = g->exponent[c];

@@ -29,26 +29,36 @@ static void measure(gs_hermitian *out, int j) {
     out->norm[j] = sqrt(out->square[j].hi);
 }
 
-/* Every column that is not zero gets a root mean square of 1. */
-static void standardize(gs_hermitian *out) {
+/* Every column that is not zero gets a root mean square of 1, or of its factor. */
+static void standardize(gs_hermitian *out, const double *factors) {
     const double root = sqrt(out->summary->weight[0]);
-    out->top = root > 0 ? ilogb(root) : 0;
+    double largest = factors ? 0 : 1;
+    for (int j = 0; factors && j < out->n; j++)
+        if (out->norm[j] > 0) largest = fmax(largest, factors[j]);
+    out->top = root > 0 && largest > 0 ? ilogb(root) + ilogb(largest) : 0;
     for (int j = 0; j < out->n; j++) {
         const double spread = out->norm[j] / root;
         out->scale[j] = out->norm[j] > 0 ? ldexp(spread, out->exponent[j]) : 1;
-        out->size[j] = out->norm[j] > 0 ? ldexp(1 / spread, -out->top) : 0;
+        out->size[j] = out->norm[j] > 0 ? ldexp(factors ? factors[j] : 1, -out->top) / spread : 0;
     }
 }
 
-static void clip_range(gs_hermitian *out) {
+static int job_exponent(const gs_hermitian *h, const double *factors, int j) {
+    return h->exponent[j] + (factors ? ilogb(factors[j]) : 0);
+}
+
+/* The job multiplies the columns by the positive `factors`, unless that is NULL. */
+static void clip_range(gs_hermitian *out, const double *factors) {
     const int parts = out->summary->type.parts;
+    out->scaled = factors;
     out->top = INT_MIN;
     for (int j = 0; j < out->n; j++)
-        if (out->norm[j] > 0 && out->exponent[j] > out->top) out->top = out->exponent[j];
+        if (out->norm[j] > 0 && job_exponent(out, factors, j) > out->top)
+            out->top = job_exponent(out, factors, j);
     if (out->top == INT_MIN) out->top = 0;
     for (int j = 0; j < out->n; j++) {
-        if (out->norm[j] > 0 && out->exponent[j] >= out->top - MAX_RANGE) {
-            out->size[j] = ldexp(1, out->exponent[j] - out->top);
+        if (out->norm[j] > 0 && job_exponent(out, factors, j) >= out->top - MAX_RANGE) {
+            out->size[j] = ldexp(factors ? factors[j] : 1, out->exponent[j] - out->top);
             continue;
         }
         out->clipped |= out->norm[j] > 0;
@@ -58,13 +68,17 @@ static void clip_range(gs_hermitian *out) {
     }
 }
 
-static void apply_factors(gs_hermitian *out, const double *factors) {
-    double largest = 0;
-    for (int j = 0; j < out->n; j++) largest = fmax(largest, factors[j]);
-    if (largest == 0) return;
-    out->top += ilogb(largest);
-    for (int j = 0; j < out->n; j++) out->size[j] *= ldexp(factors[j], -ilogb(largest));
-    out->scaled = true;
+/* Deflating by q mixes every column's rounding errors into every other: see (19). */
+static void raise_small_norms(gs_hermitian *out, const double *q) {
+    double whole = 0, q_norm = 0;
+    for (int j = 0; j < out->n; j++) {
+        whole = hypot(whole, out->norm[j] * out->size[j]);
+        q_norm = hypot(q_norm, q[j]);
+    }
+    for (int j = 0; j < out->n; j++)
+        if (out->norm[j] > 0)
+            out->norm[j] =
+                fmax(out->norm[j], LEAST_DEFLATED_SHARE * q[j] / q_norm * whole / out->size[j]);
 }
 
 static void read_mean(gs_hermitian *out, int j, const gs_product *transform, bool as_stored) {
@@ -107,8 +121,8 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
     out->shift = out->factor + summary->width;
 
     for (int j = 0; j < width; j++) measure(out, j);
-    (out->scaled ? standardize : clip_range)(out);
-    if (job && job->column_factors) apply_factors(out, job->column_factors);
+    (out->scaled ? standardize : clip_range)(out, job ? job->column_factors : NULL);
+    if (job && job->deflate) raise_small_norms(out, job->deflate);
     double least = INFINITY, most = 0;
     for (int j = 0; j < width; j++) {
         out->stored_norm[j] = out->norm[j];

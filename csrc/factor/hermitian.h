@@ -11,7 +11,7 @@ typedef struct {
     int n, width;
     int *index;          /* column j is the summary's index[j] */
     int *exponent;       /* divided by 2^exponent[j] */
-    double *norm;        /* and then has this norm */
+    double *norm;        /* and then has this norm, or if deflated is measured against it */
     dd *square;          /* and this sum of squares */
     double *stored_norm; /* the norm that its rounding is relative to */
     double *size;        /* times size[j] 2^top, it is the column that the job is about */

@@ -58,7 +58,7 @@ static gs_status find_basis(gs_subspace *self, const gs_job *job) {
         self->trace =
             dd_add(self->trace, dd_mul(dd_mul(h->square[i], dd_of(h->size[i])), dd_of(h->size[i])));
     self->size = (self->k = job->k) + 2;
-    gs_status status = GS_NO_CONVERGENCE;
+    gs_status status = GS_DECLINED;
     if (job->fraction == 0 && h->most_rank >= ITERATED_COLUMNS &&
         ITERATED_SHARE * self->size <= h->most_rank) {
         gs_read_gram(work, h, size, &g);
@@ -66,7 +66,7 @@ static gs_status find_basis(gs_subspace *self, const gs_job *job) {
                             self->squares, &self->basis, &self->below);
         self->iterated = !status;
     }
-    if (status == GS_NO_CONVERGENCE) {
+    if (status == GS_DECLINED || status == GS_NO_CONVERGENCE) {
         gs_read_gram(work, h, size, &g);
         status = reduce(self, &g, job->fraction);
     }
@@ -132,7 +132,8 @@ static gs_status solve_small(gs_subspace *self, const gs_summary *summary, gs_sp
 
 /* The root of the sum of |G_ij|^2 t_i t_j, where t_j is column j's part in the subspace: how noise
    in proportion to each entry of the Gram matrix adds up there. */
-static gs_status find_coherence(const gs_subspace *self, const gs_small *w, double *coherence) {
+static gs_status find_entrywise_growth(const gs_subspace *self, const gs_small *w,
+                                       double *entrywise_growth) {
     const gs_hermitian *h = self->h;
     double *root = GS_ARRAY(self->work, double, h->n), *norms = GS_ARRAY(self->work, double, h->n),
            sum = 0;
@@ -141,7 +142,7 @@ static gs_status find_coherence(const gs_subspace *self, const gs_small *w, doub
     for (int j = 0; j < h->n; j++) root[j] = sqrt(root[j]);
     gs_row_norms(self->work, &self->lower, root, norms);
     for (int i = 0; i < h->n; i++) sum += 2 * (root[i] * norms[i]) * (root[i] * norms[i]);
-    *coherence = sqrt(sum);
+    *entrywise_growth = sqrt(sum);
     return GS_OK;
 }
 
@@ -158,7 +159,7 @@ static gs_status measure(const gs_subspace *self, gs_spectrum *out, gs_leading_e
                               .iterated = self->iterated,
                               .below = self->below};
     GS_TRY(gs_estimate_norm(self->work, &out->w, h->norm, &facts.growth));
-    GS_TRY(find_coherence(self, &out->w, &facts.coherence));
+    GS_TRY(find_entrywise_growth(self, &out->w, &facts.entrywise_growth));
     dd rest = self->trace;
     double spare = 0;
     for (int i = 0; i < self->size; i++) {

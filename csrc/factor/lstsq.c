@@ -219,22 +219,23 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root
     gs_describe_root(root, gs_svd_bound(h->summary, root->condition, root->gram_error),
                      &results->info);
     /* A ridge tames the smallest directions, so they need not be judged, except for the rank. */
-    const bool tamed = job->ridge_is_positive && job->rcond < 0;
+    const bool regularized = job->ridge_is_positive && job->rcond < 0;
     const answers out = {gs_small_new(work, n, p, type.parts, GS_PLAIN),
                          gs_small_new(work, 1, results->residuals.data ? p : 0, 1, GS_PLAIN),
                          gs_small_new(work, 1, p, type.parts, GS_PLAIN)};
     GS_CHECK_MEMORY(work);
     self.rank = all.rank;
-    if (!tamed) GS_TRY(find_rank(&self));
+    if (!regularized) GS_TRY(find_rank(&self));
     GS_TRY(solve_for_residuals(&self));
     GS_TRY(unscale(&self, &out));
     GS_TRY(gs_infer(work, outputs, &(gs_fit){root, &self.spectrum, self.w, self.c, self.squares}));
-    if (tamed) GS_TRY(find_rank(&self));
+    if (regularized) GS_TRY(find_rank(&self));
 
     GS_TRY(gs_write_values(type, &all, &results->s, &results->info));
     gs_write_rows(work, &out.x, NULL, &results->x, 0);
     gs_write_rows(work, &out.residuals, NULL, &results->residuals, 0);
     if (results->intercept.data) gs_write_rows(work, &out.intercept, NULL, &results->intercept, 0);
     results->info.solution_rank = self.rank;
-    return results->weak && job->rcond < 0 && !tamed ? find_weak_columns(&self, results) : GS_OK;
+    return results->weak && job->rcond < 0 && !regularized ? find_weak_columns(&self, results)
+                                                           : GS_OK;
 }

@@ -115,7 +115,8 @@ typedef struct {
     ptrdiff_t x_plane, x_row, companion_plane, companion_row;
     int parts;
     double *squares; /* each row's squared norm, kept current */
-    /* Pairs with a smaller cosine are left alone. The second is for those that need a wide turn. */
+    /* Pairs with a smaller cosine are left alone. The second is for those that need a large angle.
+     */
     double threshold, wide_threshold;
 } gs_rotations;
 

@@ -38,10 +38,10 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
     /* A narrow panel fits the first-level cache. A wide one cannot, so it is made tall enough to
        repay each visit to the Gram matrix. */
     const ptrdiff_t fitting = PANEL_BYTES / (plan->ld * 8) / 32 * 32;
-    plan->height = precise                          ? DOUBLE_DOUBLE_RUN
-                   : fitting < 64 || preconditioner ? WIDE_PANEL_ROWS
-                   : fitting > SINGLE_RUN           ? SINGLE_RUN
-                                                    : (int)fitting;
+    plan->height = precise                                        ? DOUBLE_DOUBLE_RUN
+                   : fitting < LEAST_PANEL_ROWS || preconditioner ? WIDE_PANEL_ROWS
+                   : fitting > SINGLE_RUN                         ? SINGLE_RUN
+                                                                  : (int)fitting;
     if (plan->height > rows->a.rows && !preconditioner) plan->height = (int)rows->a.rows;
     const int triangles = preconditioner ? 2 + (preconditioner->form == GS_SLICED_T) : 1;
     const double madds = triangles * (plan->width - plan->lead / 2.0) * plan->lead;

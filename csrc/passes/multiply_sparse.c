@@ -71,10 +71,10 @@ typedef struct {
     const pass *pass;
     int stripes;
     double *carried; /* a padded vector for each */
-} census;
+} column_weights;
 
 static gs_status weigh_stripe(void *job, int64_t stripe, gs_worker *worker) {
-    const census *self = job;
+    const column_weights *self = job;
     const gs_rows *rows = self->pass->rows;
     double *carried = self->carried + stripe * self->pass->padded, *values = worker->scratch;
     int32_t *columns = (int32_t *)(values + self->pass->padded);
@@ -91,7 +91,7 @@ static gs_status weigh_stripe(void *job, int64_t stripe, gs_worker *worker) {
 static gs_status find_heavy_columns(gs_workspace *work, pass *self) {
     const int n = self->product->shape.n;
     const double entries = (double)(gs_count_entries(&self->rows->a) + self->rows->a.rows);
-    census all = {self, (int)fmin(MOST_STRIPES, entries / (16.0 * n) + 1), NULL};
+    column_weights all = {self, (int)fmin(MOST_STRIPES, entries / (16.0 * n) + 1), NULL};
     all.carried = gs_take(work, (size_t)(all.stripes * self->padded), sizeof(double));
     if (work->failed) return GS_NO_MEMORY;
     GS_TRY(gs_run_tasks(work->context, all.stripes, GS_SCALAR_MADDS * entries,

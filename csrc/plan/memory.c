@@ -109,9 +109,9 @@ typedef struct {
     const gs_results *results;
     const gs_stack *stack;
     int64_t share; /* matrices in a task */
-} pile;
+} stack_job;
 
-static gs_status solve_member(const pile *self, gs_context *context, int64_t i) {
+static gs_status solve_member(const stack_job *self, gs_context *context, int64_t i) {
     const gs_stack *stack = self->stack;
     gs_rows rows = *self->rows;
     gs_results results = *self->results;
@@ -146,7 +146,7 @@ static gs_status solve_member(const pile *self, gs_context *context, int64_t i) 
 }
 
 static gs_status solve_share(void *job, int64_t index, gs_worker *worker) {
-    const pile *self = job;
+    const stack_job *self = job;
     gs_context alone = gs_alone(self->context->kernels, worker);
     for (int64_t i = index * self->share; i < (index + 1) * self->share && i < self->stack->count;
          i++)
@@ -154,7 +154,7 @@ static gs_status solve_share(void *job, int64_t index, gs_worker *worker) {
     return GS_OK;
 }
 
-static gs_status solve_all(gs_context *context, pile *self) {
+static gs_status solve_all(gs_context *context, stack_job *self) {
     const int64_t count = self->stack->count;
     const double n = (double)self->rows->a.cols * self->rows->type.parts;
     const double madds = CALL_MADDS + n * n * (2 * (double)self->rows->a.rows + 100 * n);
@@ -173,7 +173,7 @@ static gs_status solve_all(gs_context *context, pile *self) {
 gs_status gs_solve_stack(gs_context *context, const gs_job *job, const gs_rows *rows,
                          const gs_matrix *tall, bool tall_is_new, gs_results *results,
                          const gs_stack *stack) {
-    pile self = {context, *job, rows, tall, tall_is_new, results, stack, 1};
+    stack_job self = {context, *job, rows, tall, tall_is_new, results, stack, 1};
     /* A bad matrix late in the stack must be found before an early one is overwritten. */
     if (tall && !tall_is_new) {
         self.job.tall = false;

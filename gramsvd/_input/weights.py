@@ -51,5 +51,7 @@ def check_stack(problem: Problem) -> None:
     if problem.job.k is None and counts.min() < min(counts.max(), problem.a.columns):
         raise ValueError(
             f"the matrices have from {counts.min()} to {counts.max()} rows of nonzero weight, so "
-            "their factors differ in shape; pass them one at a time, or give svd a k"
+            "their factors differ in shape; pass them one at a time"
+            + ", or give svd a k"
+            * (problem.job.goal == "svd")
         )

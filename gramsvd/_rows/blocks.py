@@ -15,7 +15,7 @@ from gramsvd._rows import row_moments
 from gramsvd._rows.overlap import overlapped
 from gramsvd._rows.part import PairwiseSum, Part
 from gramsvd._rows.problem import Problem
-from gramsvd._rows.sparse import densified
+from gramsvd._rows.sparse import densified, holds_nan
 from gramsvd._types import Array
 
 Result = TypeVar("Result")
@@ -54,6 +54,7 @@ def _projected(product: passes.Product, a: Any, rows: Array, threads: int | None
     for some in (slice(first, first + step) for first in range(0, len(rows), step)):
         block = row_moments.changed(a[rows[some]], product.row_change, threads)
         passes.multiply(product, block, 0, result[some], threads)
+        result[some][holds_nan(a[rows[some]])] = np.nan  # the product may skip that column
     return result
 
 

@@ -16,7 +16,7 @@ from gramsvd._rows import memory, row_moments
 from gramsvd._rows.blocks import BlockRows
 from gramsvd._rows.problem import Answer, Problem, nonzero_rows
 from gramsvd._rows.serve import serve
-from gramsvd._rows.sparse import core_view, densified
+from gramsvd._rows.sparse import core_view, densified, holds_nan
 from gramsvd._rows.standardizing import Columns, Standardizing
 from gramsvd._types import Array
 
@@ -27,8 +27,6 @@ MAX_SUMMARY_COLUMNS = 1024
 def goes_by_rows(problem: Problem) -> bool:
     """Whether the n x n summary is the way to solve it."""
     a = problem.a
-    if problem.job.column_factors is not None:  # only the summary can take those
-        return True
     return a.rows >= a.columns or (problem.job.goal == "lstsq" and a.columns <= MAX_SUMMARY_COLUMNS)
 
 
@@ -140,6 +138,8 @@ def svd(problem: Problem) -> Answer:
     fix_signs(vh, u, problem.threads)
     if job.tall and kept is not None:
         u, weighted = projected(problem, found, vh), u
+        for rows in a.blocks():
+            u[rows][holds_nan(a.read(rows))] = np.nan
         u[kept] = weighted
     return deliver(problem, found, u)
 

@@ -98,7 +98,8 @@ class History:
         """Of each column, as `numpy.var` has them."""
         if self.batches:
             job = Job(k=1, vectors=False, center=True, scale=True)
-            scale, x = self.factor(job).scale, self.problem(job).a.read()
+            scale, problem = self.factor(job).scale, self.problem(job)
+            x = _with_weight(problem.a.read(), problem.weights)
             assert scale is not None
             varies = densified(x.max(axis=0)).ravel() != densified(x.min(axis=0)).ravel()
             return scale**2 * varies
@@ -108,7 +109,7 @@ class History:
     def largest(self) -> float:
         """About the largest magnitude among the latest rows."""
         if self.batches:
-            x = self.batches[-1][0]
+            x = _with_weight(*self.batches[-1][::2])
             return float(abs(x).max()) if x.size else 0.0
         summary = self.summaries.levels[-1][1]
         sizes = np.sqrt(abs(summary.gram[0].diagonal())) + abs(summary.means[0, : summary.columns])
@@ -137,12 +138,17 @@ class History:
         )
 
 
+def _with_weight(x: Any, weights: Any) -> Any:
+    if weights is None or weights.all():
+        return x
+    return (x if isinstance(x, np.ndarray) else x.tocsr())[np.flatnonzero(weights)]
+
+
 def _own_copy(problem: Problem) -> Batch:
-    y = None
+    y, weights = None, None if problem.weights is None else np.array(problem.weights)
     if problem.b is not None:
-        problem.b.check_finite()  # here it still has the shape that the user gave it
+        problem.b.check_finite(weights)  # here it still has the shape that the user gave it
         y = problem.b.read().astype(problem.dtype)
-    weights = None if problem.weights is None else np.array(problem.weights)
     x = problem.a.loaded().read()
     if isinstance(x, np.ndarray):
         return copied(x, problem.dtype, problem.threads), y, weights
@@ -150,7 +156,7 @@ def _own_copy(problem: Problem) -> Batch:
 
 
 def _check_finite(batch: Batch, problem: Problem) -> None:
-    open_matrix(batch[0], NAMES).labelled(problem.a.labels).check_finite()
+    open_matrix(batch[0], NAMES).labelled(problem.a.labels).check_finite(batch[2])
 
 
 def _arrays(summary: Summary) -> dict[str, Array]:

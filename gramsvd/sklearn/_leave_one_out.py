@@ -28,7 +28,7 @@ class LeftOut:
     weights: Array
 
     def squares(self) -> Array:
-        return self.weights[:, None, None] * self.errors**2
+        return self.weights[:, None, None] * _used(self.errors, self.weights) ** 2
 
     def predictions(self) -> Array:
         return self.y[..., None] - self.errors
@@ -66,7 +66,7 @@ class _Path:
         for block in blocks:
             errors = self.errors(block, threads)
             weights = np.ones(len(errors)) if block.weights is None else block.weights
-            used = errors if weights.all() else np.where(weights[:, None, None] > 0, errors, 0)
+            used = _used(errors, weights)
             count, sums = (
                 count + len(errors),
                 sums + np.einsum("i,ijk,ijk->jk", weights, used, used),
@@ -82,6 +82,13 @@ def _over_rows(problem: Problem, basis: Basis, path: _Path) -> Any:
     )
 
 
+def _used(rows: Array, weights: Array | None) -> Array:
+    """With zeros in the rows of weight 0, which may hold NaN."""
+    if weights is None or weights.all():
+        return rows
+    return np.where(weights > 0, rows.T, 0).T
+
+
 def _whole_basis(problem: Problem) -> tuple[Block, Array, Array, float]:
     """U itself, the values, y's mean and the constant."""
     assert problem.b is not None
@@ -91,7 +98,7 @@ def _whole_basis(problem: Problem) -> tuple[Block, Array, Array, float]:
     answer = _rows.solve(replace(problem, job=job, dtype=dtype, b=None))
     rank, total = answer.found.info.rank, answer.found.weight
     assert answer.found.s is not None
-    mean = np.average(y, 0, weights) * center
+    mean = np.average(_used(y, weights), 0, weights) * center
     block = Block(np.ascontiguousarray(answer.tall[:, :rank]), y - mean, weights)
     return block, answer.found.s[:rank], mean, center / total**0.5
 
@@ -110,7 +117,8 @@ def leave_one_out(
     outside = keeps and found.info.rank < problem.a.columns and problem.weights is not None
     if seen.batches or (outside and found.rows < problem.a.rows):
         block, s, mean, constant = _whole_basis(problem)
-        c = block.q.T @ (block.b if block.weights is None else block.weights[:, None] * block.b)
+        q, b, weights = block
+        c = _used(q, weights).T @ (b if weights is None else weights[:, None] * _used(b, weights))
         parts = [path(c, s, constant, mean).over([block], problem.threads)]
     else:
         basis = Basis.of(found)

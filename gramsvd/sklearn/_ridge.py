@@ -160,12 +160,17 @@ class RidgeCV(Linear, linear_model.RidgeCV):  # type: ignore[misc]
             scores, each = -(left.means if apart else left.means.mean(axis=0)), left.squares()
         else:
             each = left.predictions()
-            scores = self._scores(each, left.y, targets, apart, params)
+            # A scorer refuses NaN even in a row to which it gives no weight.
+            absent = (left.weights == 0) & np.isnan(each).any(axis=(1, 2))
+            known = [np.where(absent, 0, rows.T).T for rows in (each, left.y)]
+            scores = self._scores(known[0], known[1], targets, apart, params)
         best = np.argmax(np.where(np.isnan(scores), -np.inf, scores), axis=-1)
         job = replace(problem.job, ridge=tuple(np.atleast_1d(alphas[best]).tolist()), basis=False)
         results = _one_target_as_vector(attributes(seen.factor(job), targets))
         results["alpha_"] = alphas[best] if apart else float(alphas[best])
         results["best_score_"] = scores[range(len(best)), best] if apart else float(scores[best])
+        if self.alpha_per_target and targets == (1,):
+            results["best_score_"] = np.array([results["best_score_"]])
         if self.store_cv_results:
             results["cv_results_"] = each.reshape(len(each), *targets, -1).astype(problem.dtype)
         self._check_features(X, samples, reset=True)

@@ -200,4 +200,27 @@ def lstsq(problem, rng):
     return _values(problem, result.s, result.info) | {"x": error / limit}
 
 
-CALLS = [svd, sparse, leading, values, batches, qr, lstsq]
+def centred_rows(problem, rng):
+    """Or the centred columns of the wide transpose. The factors are judged, and not the values."""
+    if problem.center or problem.scale or problem.a.shape[1] < 2:
+        return None
+    a = problem.a.astype(np.result_type(problem.a, np.longdouble))
+    a -= a[:, :1].copy()
+    a = problem.roots * (a - a.mean(axis=1, keepdims=True))
+    if problem.weights is None and rng.random() < 0.5:
+        vh, s, u = (part.T for part in gramsvd.svd(problem.a.T, center=True))
+    else:
+        u, s, vh = gramsvd.svd(problem.a, center="rows", weights=problem.weights)
+    limits, sizes = testing.contract(problem.a.dtype, a.shape[1], 1), np.linalg.norm(a, axis=0)
+    sizes = np.maximum(sizes, np.sqrt(np.mean(sizes**2)) or 1)
+    error = a - (problem.roots * u * s).astype(np.result_type(u, float)) @ vh
+    return {
+        "U": _orthogonality(problem, u) / limits.u,
+        "V": testing.orthogonality(vh.conj().T) / limits.v,
+        "columns": float((np.linalg.norm(error, axis=0) / sizes).max())
+        / problem.u
+        / limits.columns,
+    }
+
+
+CALLS = [svd, sparse, leading, values, batches, qr, lstsq, centred_rows]
