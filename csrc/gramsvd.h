@@ -294,8 +294,8 @@ typedef struct {
 } gs_info;
 
 /* For each right-hand side: the residual's standard deviation, the intercept's standard error, R^2,
-   and the two parts of the mean. */
-enum { GS_FIT_FIGURES = 5 };
+   and the real and imaginary parts of the mean, each as a high and a low word. */
+enum { GS_FIT_FIGURES = 7 };
 
 /* All in float64. Q = (A - mean) F^H is an orthonormal basis for the fit, which is Q c before any
    ridge, and with a ridge Q is U. F's last column is for the intercept. The host zeroes F. */

@@ -18,7 +18,7 @@ from gramsvd._core import passes
 from gramsvd._core.job import Found, Job, Tolerances
 from gramsvd._core.plan import fix_signs, in_memory
 from gramsvd._matrix import EVERYTHING, Matrix
-from gramsvd._rows import stack
+from gramsvd._rows import mpi, stack
 from gramsvd._rows.blocks import BlockRows
 from gramsvd._rows.problem import Answer, Problem, Shared
 from gramsvd._rows.ranks import Ranks
@@ -26,6 +26,8 @@ from gramsvd._types import Array, real_type
 
 # M is applied to one of so many parts of U1's columns at a time, which is all the memory it takes.
 COLUMN_PARTS = 8
+# <x, M x> below this share of the largest may be mere rounding.
+DEFINITE = 16 * float(np.finfo(float).eps)
 
 
 @dataclass(slots=True)
@@ -44,8 +46,7 @@ def factor(problem: Problem | Shared, has_inner_product: bool) -> Answer:
         return _rows.solve(problem)
     if isinstance(problem, Problem):
         return _solve(problem, Ranks())
-    ranks = Ranks(problem.comm)
-    return _solve(ranks.on_each(problem.open_own), ranks)
+    return _solve(mpi.agreed(problem), Ranks(problem.comm))
 
 
 def _solve(problem: Problem, ranks: Ranks) -> Answer:
@@ -87,6 +88,11 @@ def _basis(problem: Problem, ranks: Ranks) -> _Basis:
         ones = np.ones((len(u), 1), u.dtype)
         image = ranks.on_each(partial(_image, problem, ones))
         basis.mass = float(ranks.total(partial(_inner, problem, ones, image)).real[0, 0])
+        rounding = DEFINITE * answer.found.weight * abs(basis.gram).max(initial=0)
+        if answer.found.rows and not basis.mass > rounding:
+            raise _not_definite(
+                f"{basis.mass:.3g} for a constant x, which centring and scaling need"
+            )
         if job.center and basis.mass > 0:
             along = ranks.total(partial(_inner, problem, u, image))[:, 0]
             # The directions that A lacks stay as they are, since the constant may be among them.
@@ -124,24 +130,29 @@ def _gram(problem: Problem, ranks: Ranks, u: Array) -> Array:
     return gram
 
 
+def _not_definite(finding: str) -> Exception:
+    return np.linalg.LinAlgError(
+        f"inner_product is not positive definite: <x, M x> is {finding}; a stiffness matrix needs "
+        "its boundary conditions, or a mass matrix added"
+    )
+
+
 def _root(problem: Problem, gram: Array) -> tuple[Array, float]:
     """C, and the condition of the Gram matrix."""
+    assert problem.inner_product is not None
     if not gram.size:
         return gram, 1.0
-    if problem.inner_product is not None:
-        skew = abs(gram - gram.conj().T).max() / abs(gram).max(initial=np.finfo(float).tiny)
-        if skew > 4 * problem.inner_product.slack:
-            raise np.linalg.LinAlgError(
-                f"inner_product is not Hermitian: <x, M y> and <M x, y> differ by {skew:.1e} of "
-                "their size for some x and y in the range of the matrix"
-            )
-    gram = (gram + gram.conj().T) / 2
-    least, *_, most = np.linalg.eigvalsh(gram)[[0, -1]]
-    if not least > 16 * np.finfo(float).eps * most:
+    skew = abs(gram - gram.conj().T).max() / abs(gram).max(initial=np.finfo(float).tiny)
+    if skew > 4 * problem.inner_product.slack:
         raise np.linalg.LinAlgError(
-            f"inner_product is not positive definite: <x, M x> is from {least:.3g} to {most:.3g} "
-            "for vectors x of one size in the range of the matrix; a stiffness matrix needs its "
-            "boundary conditions, or a mass matrix added"
+            f"inner_product is not Hermitian: <x, M y> and <M x, y> differ by {skew:.1e} of "
+            "their size for some x and y in the range of the matrix"
+        )
+    gram = (gram + gram.conj().T) / 2
+    least, most = np.linalg.eigvalsh(gram)[[0, -1]]
+    if not least > DEFINITE * most:
+        raise _not_definite(
+            f"from {least:.3g} to {most:.3g} for vectors x of one size in the range of the matrix"
         )
     return np.linalg.cholesky(gram).conj().T, float(most / least)
 

@@ -79,7 +79,6 @@ def _robust_errors(answer: Answer, comm: Any, errors: str) -> _robust.Robust | N
     assert found.figures is not None
     if found.basis is None or np.isnan(found.figures[SPREAD]).all():
         return None
-    found.info.passes += 1
     return _robust.estimate(answer, Ranks(comm), errors, found.figures[SPREAD], _freedom(found))
 
 
@@ -149,7 +148,15 @@ def lstsq(
     robust = not isinstance(errors, str) or errors != "classical"
     if robust:
         arguments.check_errors(errors)
-    job = Job("lstsq", center=intercept, rcond=rcond, ridge=ridge, inference=True, basis=robust)
+    job = Job(
+        "lstsq",
+        center=intercept,
+        rcond=rcond,
+        ridge=ridge,
+        errors=errors,
+        inference=True,
+        basis=robust,
+    )
     answer = solve(
         describe_call(job, a, b=b, weights=weights, threads=threads, comm=comm, progress=progress)
     )

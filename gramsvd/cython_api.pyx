@@ -133,7 +133,7 @@ cdef int svd(c.gs_rows rows, c.gs_matrix u, c.gs_matrix s, c.gs_matrix vh, doubl
         status = c.GS_OK if copy.data else c.GS_NO_MEMORY
     if status == c.GS_OK:
         status = c.gs_solve(&context, &job, &rows, optional(&u), False, &results, NULL)
-    if status == c.GS_OK and weightless and vh.data and results.info.rank < rows.a.cols:
+    if status == c.GS_OK and weightless and results.info.rank < rows.a.cols:
         status = project_weightless(&context, &rows, &copy, &results, u)
     free(copy.data)
     return report(status, &results.info, info)

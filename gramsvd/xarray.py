@@ -96,7 +96,7 @@ def eof(
     )
     shares = (s / (result.norm or 1.0)) ** 2
     if spreads is not None:
-        u, s = u / (spreads / unit)[:, None].astype(s.dtype), s / unit
+        u, s = u / np.where(used, spreads / unit, 1)[:, None].astype(s.dtype), s / unit
     mean = result.mean if center else np.where(used, 0.0, np.nan)
     variables = {
         "modes": (("mode", *field.dims), u.T.reshape(len(s), *field.shape)),

@@ -175,3 +175,18 @@ def test_robust_errors_whose_squares_are_out_of_range(of_a, of_b, rng):
     a, b = rng.standard_normal((30, 2)), rng.standard_normal(30)
     found = gramsvd.lstsq(a * of_a, b * of_b, errors="HC1").standard_errors
     assert_allclose(found * of_a / of_b, sm.OLS(b, a).fit(cov_type="HC1").bse)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_robust_errors_of_groups_whose_variances_differ_vastly(intercept, rng):
+    y, first = rng.standard_normal(60), np.arange(60) < 30
+    y[~first] *= 1e-9
+    design = first[:, None] * 1.0 if intercept else np.column_stack([first, np.ones(60)])
+    errors = gramsvd.lstsq(design, y, intercept=intercept, errors="HC0").summary()["standard_error"]
+    assert errors[1] == pytest.approx(y[~first].std() / 30**0.5, rel=1e-5, abs=0)
+
+
+def test_a_large_mean_in_b_costs_the_robust_errors_nothing(rng):
+    a, b = rng.standard_normal((60, 3)), rng.standard_normal(60) + 1e14
+    found = gramsvd.lstsq(a, b, intercept=True, errors="HC0").standard_errors
+    assert_allclose(found, sm.OLS(b - 1e14, sm.add_constant(a)).fit(cov_type="HC0").bse[1:])

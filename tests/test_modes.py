@@ -350,3 +350,11 @@ def test_a_nan_in_a_column_of_zeros_still_marks_its_row(shape, hold, rng):
     a[:, -1], a[1, -1] = 0, np.nan
     u = gramsvd.svd(hold(a), weights=weights, center=True).U
     assert (np.isnan(u) == ~weights[:, None]).all()
+
+
+@pytest.mark.parametrize("option", ["center", "scale"])
+def test_a_stiffness_matrix_gives_no_mean_and_no_scale(option, rng):
+    slopes = np.diff(np.eye(40), axis=0)
+    stiffness = slopes.T * rng.uniform(1, 2, 39) @ slopes
+    with pytest.raises(np.linalg.LinAlgError, match="for a constant x"):
+        gramsvd.svd(rng.standard_normal((40, 3)), inner_product=stiffness, **{option: True})

@@ -198,3 +198,9 @@ def test_a_sample_foresees_the_thin_pass_for_the_leading_values(rng):
     result = gramsvd.svd(np.tile(block, (16, 1)), k=6)
     assert (result.info.gram_precision, result.info.passes) == ("float64", 3)
     assert abs(result.S / np.linalg.svd(block, compute_uv=False)[:6] / 4 - 1).max() < 1e-13
+
+
+@pytest.mark.parametrize("n", [47, 120])
+def test_deflation_gives_the_product_many_equal_terms(kernels, n, rng):
+    a = np.tile(np.float32(1e-3) * rng.choice([-1, -0.5, 0.5, 1], n).astype("f"), (147, 1))
+    check(judge.centred_rows, a)

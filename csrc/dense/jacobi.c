@@ -57,7 +57,7 @@ gs_status gs_jacobi(gs_workspace *work, const gs_small *x, const gs_small *compa
                       /* Many cosines just under the tolerance could add up. */
                       .threshold = tolerance / 8,
                       /* Among equal norms, turning on mere noise makes as much noise again. */
-                      .wide_threshold = tolerance / 2},
+                      .large_angle_threshold = tolerance / 2},
         .rows = x->rows,
         .blocks = (x->rows + GS_PAIRS - 1) / GS_PAIRS};
     double *squares = self.rotations.squares = gs_take(work, (size_t)x->rows, sizeof(double));
@@ -85,7 +85,7 @@ gs_status gs_jacobi(gs_workspace *work, const gs_small *x, const gs_small *compa
         if (largest <= accepted) return GS_OK;
         if (largest <= NEAR * tolerance && ++stalls > PATIENCE) {
             accepted *= 1.125;
-            self.rotations.wide_threshold *= 1.125;
+            self.rotations.large_angle_threshold *= 1.125;
         }
     }
     return GS_NO_CONVERGENCE;

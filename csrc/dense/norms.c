@@ -107,7 +107,7 @@ static gs_scalar divide(gs_scalar x, gs_scalar y) {
     return gs_complex((a * c + b * d) / gs_abs2(y), (b * c - a * d) / gs_abs2(y));
 }
 
-static gs_scalar minus(gs_scalar x, gs_scalar y) {
+static gs_scalar plain_minus(gs_scalar x, gs_scalar y) {
     return gs_complex(x.re.hi - y.re.hi, x.im.hi - y.im.hi);
 }
 
@@ -141,8 +141,8 @@ static void gather_known(void *job, int first, int end) {
     const solving *self = job;
     for (int i = first; i < end; i++)
         gs_set(&self->own, 0, i,
-               minus(gs_at(&self->own, 0, i),
-                     gs_inner(self->work, &self->others, 0, &self->beside, i)));
+               plain_minus(gs_at(&self->own, 0, i),
+                           gs_inner(self->work, &self->others, 0, &self->beside, i)));
 }
 
 static void solve_with_adjoint(solving self) {
@@ -154,9 +154,9 @@ static void solve_with_adjoint(solving self) {
                        known = stretch(&self.own, 0, i, self.lower);
         const gs_scalar open = gs_at(&self.own, 0, i);
         gs_set(&self.own, 0, i, gs_complex(0, 0));
-        gs_set(
-            &self.own, 0, i,
-            divide(minus(open, gs_inner(self.work, &known, 0, &row, 0)), gs_conj(gs_at(t, i, i))));
+        gs_set(&self.own, 0, i,
+               divide(plain_minus(open, gs_inner(self.work, &known, 0, &row, 0)),
+                      gs_conj(gs_at(t, i, i))));
     }
 }
 

@@ -87,11 +87,16 @@ static void write_side(const gs_outputs *outputs, const gs_fit *fit, const doubl
         gs_put(&results->errors, h->index[j], side, 0,
                ldexp(spread * lengths[j], exponent - h->exponent[j]));
     if (!out->figures.data) return;
-    const double figures[GS_FIT_FIGURES] = {
-        ldexp(spread, exponent), ldexp(spread * lengths[h->n], exponent),
-        1 - fit->squares[side] / h->square[h->n + side].hi,
-        h->summary->centered ? ldexp(gs_at(&h->mean, 0, h->n + side).re.hi, exponent) : 0,
-        h->summary->centered ? ldexp(gs_at(&h->mean, 0, h->n + side).im.hi, exponent) : 0};
+    const gs_scalar mean = h->summary->centered
+                               ? gs_ldexp(gs_at(&h->mean, 0, h->n + side), exponent)
+                               : gs_complex(0, 0);
+    const double figures[GS_FIT_FIGURES] = {ldexp(spread, exponent),
+                                            ldexp(spread * lengths[h->n], exponent),
+                                            1 - fit->squares[side] / h->square[h->n + side].hi,
+                                            mean.re.hi,
+                                            mean.re.lo,
+                                            mean.im.hi,
+                                            mean.im.lo};
     for (int i = 0; i < GS_FIT_FIGURES; i++) gs_put(&out->figures, i, side, 0, figures[i]);
     for (int i = 0; out->c.data && i < fit->w.rows; i++) {
         const gs_scalar c = gs_ldexp(gs_at(&fit->c, side, i), exponent);

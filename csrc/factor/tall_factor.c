@@ -232,6 +232,41 @@ static gs_status find_new_directions(gs_workspace *work, const gs_tall_factor *f
     return GS_OK;
 }
 
+typedef struct {
+    const gs_tall_factor *factor;
+    const gs_small *out;
+} deflating;
+
+static void deflate_rows(void *job, int first, int end) {
+    const deflating *self = job;
+    const gs_hermitian *h = self->factor->h;
+    const gs_small *w = self->factor->w;
+    const double *q = self->factor->deflate;
+    double square = 0;
+    for (int j = 0; j < h->n; j++) square += q[j] * q[j];
+    for (int row = first; row < end; row++)
+        for (int part = 0; part < w->parts; part++) {
+            const double *from = w->hi + row * w->ld + part * w->plane;
+            double *to = self->out->hi + row * self->out->ld + part * self->out->plane, along = 0;
+            for (int j = 0; j < w->cols; j++)
+                along += h->size[j] > 0 ? from[j] / h->size[j] * q[h->index[j]] / square : 0;
+            for (int j = 0; j < h->n; j++)
+                to[j] = (j < w->cols ? from[j] : 0) - along * q[h->index[j]] * h->size[j];
+        }
+}
+
+/* Deflation gives every entry of W a part, and those parts are alike. They must count in (15). */
+static gs_status choose_deflated_arithmetic(gs_workspace *work, gs_tall_factor factor,
+                                            gs_product *product) {
+    const gs_small w = gs_small_new(work, factor.w->rows, factor.h->n, factor.w->parts, GS_PLAIN);
+    GS_CHECK_MEMORY(work);
+    gs_for_rows(work, &w, GS_SCALAR_MADDS, deflate_rows, &(deflating){&factor, &w});
+    factor.w = &w;
+    const gs_status status = choose_arithmetic(work, &factor, product);
+    gs_small_free(work, &w);
+    return status;
+}
+
 gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_product **out) {
     const gs_hermitian *h = factor->h;
     const gs_rows *head = factor->head;
@@ -252,7 +287,8 @@ gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_p
         for_columns(&(making){work, factor, .product = *out}, GS_PAD, 2 * GS_SCALAR_MADDS,
                     remove_mean);
     }
-    GS_TRY(choose_arithmetic(work, factor, *out));
+    GS_TRY(factor->deflate ? choose_deflated_arithmetic(work, *factor, *out)
+                           : choose_arithmetic(work, factor, *out));
     return completes ? find_new_directions(work, factor, *out) : GS_OK;
 }
 

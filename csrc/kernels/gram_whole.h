@@ -8,6 +8,8 @@
 _Static_assert((int64_t)GS_WHOLE_ROWS * GS_WHOLE_LIMIT * GS_WHOLE_LIMIT <= INT32_MAX,
                "a sum could overflow");
 
+_Static_assert(WHOLE_DEPTH <= 2, "a last, short group is packed as one row");
+
 enum { WHOLE_HEIGHT = REGISTERS / 4, WHOLE_VECTORS = REGISTERS / 16 + 1, vi_lanes = 2 * vd_lanes };
 
 /* A float is rounded by adding 1.5 * 2^23. Below 2^22 that leaves it in the low bits, and a larger
@@ -102,13 +104,13 @@ INLINE void sum_whole_tile(const gs_syrk *job, int i, int j, multiply_add *madd,
     }
 }
 
-/* One function for each width of tile and each height, and the kernel that calls them. */
+/* One function for each width of tile, which serves for both heights, and the kernel that calls them. */
 #define WHOLE_TILE(name, target, madd, vectors) \
-    target static void name##_full##vectors(const gs_syrk *job, gs_prefetch *next, int i, int j) { \
+    target static void name##vectors(const gs_syrk *job, gs_prefetch *next, int i, int j) { \
         (void)next; \
         sum_whole_tile(job, i, j, madd, WHOLE_HEIGHT, smaller(vectors, 2 * WHOLE_VECTORS)); \
     }
-#define WHOLE_PAIR(name, vectors) {name##_full##vectors, name##_full##vectors}
+#define WHOLE_PAIR(name, vectors) {name##vectors, name##vectors}
 #define WHOLE_KERNEL(name, target, madd) \
     WHOLE_TILE(name, target, madd, 1) \
     WHOLE_TILE(name, target, madd, 2) \

@@ -117,7 +117,7 @@ typedef struct {
     double *squares; /* each row's squared norm, kept current */
     /* Pairs with a smaller cosine are left alone. The second is for those that need a large angle.
      */
-    double threshold, wide_threshold;
+    double threshold, large_angle_threshold;
 } gs_rotations;
 
 /* Rows first to end of a lower triangle, each used twice. For j < i:

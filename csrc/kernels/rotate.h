@@ -90,7 +90,7 @@ static double rotate(const gs_rotations *job, int count, const int *p, const int
     for (int l = 0; l < count; l += vd_lanes) find_angles(job, p + l, q + l, &found, l);
     double largest = 0;
     for (int l = 0; l < count; l++) {
-        const double threshold = found.cosine[l] < 1 - 0x1p-20 ? job->wide_threshold : job->threshold;
+        const double threshold = found.cosine[l] < 1 - 0x1p-20 ? job->large_angle_threshold : job->threshold;
         if (!(found.cos_squared[l] > threshold * threshold)) continue;
         if (found.cos_squared[l] > largest) largest = found.cos_squared[l];
         rotate_rows(job->x + p[l] * job->x_row, job->x + q[l] * job->x_row, job->x_plane,

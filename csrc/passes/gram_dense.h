@@ -95,7 +95,8 @@ gs_status gs_sum_panels_again(gs_dense_block *self);
 
 /* ---- gram_whole.c ---- */
 
-/* As gs_sum_panels, or GS_DECLINED at the first entry that is not a small whole number. */
+/* As gs_sum_panels, if there is no b and every shifted entry is a small whole number. Otherwise
+   GS_DECLINED, which may leave partial sums. */
 gs_status gs_sum_small_whole(const gs_dense_block *self);
 
 /* ---- gram_precise.c ---- */

@@ -62,7 +62,9 @@ static double final_factor(bool scales, double spread, int exponent, double *sca
 
 /* The first subtraction is exact where the mean is large, so the second does not cancel. An entry
    that is nearly the mean stands in for it, so that a constant row becomes exactly zero. */
-bool gs_standardize_row(const gs_standardizer *self, double *row, double *mean, double *scale) {
+/* The mean and the scale are left where they are not NULL. A row that is not finite gives false,
+   and stays as it is. */
+static bool standardize_row(const gs_standardizer *self, double *row, double *mean, double *scale) {
     const gs_kernels *kernels = self->kernels;
     const int count = self->count, exponent = bring_into_range(kernels, count, row);
     if (exponent == INT_MIN) return false;
@@ -86,7 +88,7 @@ void gs_pack_standardized(const gs_kernels *kernels, const gs_standardizer *rows
                           double *panel, ptrdiff_t ld) {
     gs_pack(kernels, a, parts, rows->count ? NULL : scale, shift, panel, ld);
     if (!rows->count) return;
-    for (int64_t i = 0; i < a->rows; i++) gs_standardize_row(rows, panel + i * ld, NULL, NULL);
+    for (int64_t i = 0; i < a->rows; i++) standardize_row(rows, panel + i * ld, NULL, NULL);
     const gs_matrix packed = gs_view(panel, GS_FLOAT64, a->rows, rows->count, ld);
     if (scale) kernels->pack(&packed, scale, shift, panel, ld);
 }
@@ -113,7 +115,7 @@ static gs_status weigh(const pass *self, int count, const int32_t *column, doubl
 static gs_status standardize_dense(const pass *self, int64_t j, double *row) {
     double *mean = self->mean ? self->mean + j * self->rows.parts : NULL,
            *scale = self->scale ? self->scale + j : NULL;
-    if (gs_standardize_row(&self->rows, row, mean, scale))
+    if (standardize_row(&self->rows, row, mean, scale))
         return self->out ? weigh(self, self->rows.count, NULL, 1, row) : GS_OK;
     for (int part = 0; mean && part < self->rows.parts; part++) mean[part] = NAN;
     if (scale) *scale = NAN;

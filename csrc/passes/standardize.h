@@ -17,9 +17,6 @@ typedef struct {
 /* For rows of `cols` entries, each of which has a weight unless that is NULL. Test work->failed. */
 gs_standardizer gs_new_standardizer(gs_workspace *work, int cols, int parts, const double *weights,
                                     bool center, bool scale);
-/* The mean and the scale are left where they are not NULL. A row that is not finite gives false,
-   and stays as it is. */
-bool gs_standardize_row(const gs_standardizer *self, double *row, double *mean, double *scale);
 
 /* gs_pack, with the rows standardised first unless `rows` has no entries. */
 void gs_pack_standardized(const gs_kernels *kernels, const gs_standardizer *rows,

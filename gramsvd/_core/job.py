@@ -9,7 +9,8 @@ from gramsvd._types import Array
 
 METHODS = ("auto", "jacobi", "gejsv", "cholesky", "eigh")
 # The rows of `Found.figures`.
-SPREAD, INTERCEPT_ERROR, R_SQUARED, REAL_MEAN, IMAGINARY_MEAN, FIT_FIGURES = range(6)
+SPREAD, INTERCEPT_ERROR, R_SQUARED = range(3)
+REAL_MEAN, IMAGINARY_MEAN, FIT_FIGURES = slice(3, 5), slice(5, 7), 7  # each mean has two words
 
 
 class Tolerances(NamedTuple):
@@ -38,6 +39,7 @@ class Job:
     rest: bool = False  # whether Found.summary is wanted, and Found.rest in full precision
     rcond: float | None = None  # None, or between 0 and 1
     ridge: Any = 0.0  # a float, or a tuple with one for each right-hand side
+    errors: str = "classical"  # the core does not read it, but ranks must agree on it
     inference: bool = False  # whether Found.factor is wanted
     basis: bool = False  # whether Found.basis and Found.c are
     residuals: bool = True  # whether lstsq reports them, which it cannot if they overflow

@@ -12,7 +12,7 @@ from time import perf_counter
 from typing import Any
 
 from gramsvd._core import runtime
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import Found
 from gramsvd._core.plan import Step
 from gramsvd._matrix import BadEntry, Moments
 from gramsvd._rows import cores, row_moments
@@ -65,11 +65,6 @@ class _Reply:
     weighted: tuple[int, ...]
 
 
-def _comparable(job: Job) -> Job:
-    """Its one array comes from rank 0."""
-    return replace(job, column_factors=None)
-
-
 class _Rank:
     """One rank's side of a call. Whatever may fail on this rank alone runs inside `attempt`."""
 
@@ -120,12 +115,14 @@ class _Rank:
             return from_rank(self.rank, content)
         own = self.problem
         terms = (
-            ("their arguments", (_comparable(own.job), f"full_matrices={own.full_matrices}")),
+            ("their arguments", (own.job, f"full_matrices={own.full_matrices}")),
             ("whether they pass weights", own.weights is not None),
+            ("whether they pass inner_product", own.inner_product is not None),
             ("the number of columns of a", own.a.columns),
             ("the dtype of a", own.a.dtype.name),
             ("the columns of b", own.b and own.b.data.shape[1:]),
             ("the dtype of b", own.b and own.b.dtype.name),
+            ("the type of the results", own.dtype.name),
         )
         labels = as_text(own.a.labels), as_text(own.b.labels if own.b else None)
         out_columns = frozenset([own.out.columns] if own.out else [])
@@ -164,6 +161,15 @@ class _Rank:
     def run(self, work: Callable[[], None]) -> None:
         if isinstance(error := self.attempt(work), BaseException):
             raise error
+
+
+def agreed(shared: Shared) -> Problem:
+    """This rank's problem, once all have opened theirs and found that they agree."""
+    with Interrupts() as interrupts:
+        own = _Rank(shared.comm, interrupts)
+        cores.sharers(shared.comm)  # a rank that has gone to `solve` waits for this
+        own.exchange(own.attempt(lambda: setattr(own, "problem", shared.open_own())))
+    return own.problem
 
 
 def solve(shared: Shared) -> Answer:

@@ -13,7 +13,7 @@ from gramsvd._rows.sparse import core_view
 from gramsvd._types import Array
 
 # A block of Q stays in the cache while it is used, but must repay a visit to W.
-BLOCK_BYTES, LEAST_BLOCK_ROWS = 8 << 20, 4096
+BASIS_BLOCK_BYTES, LEAST_BLOCK_ROWS = 8 << 20, 4096
 
 
 class Block(NamedTuple):
@@ -28,7 +28,7 @@ class Basis:
 
     product: passes.Product
     c: Array  # the fit is Q c
-    mean: Array  # of b
+    mean: Array  # of b, as a high and a low word
     constant: float  # the entry of the intercept's column of Q, or 0
 
     @classmethod
@@ -45,7 +45,7 @@ class Basis:
         """Each is valid until the next. `extra_columns` are held beside each row."""
         a, b, columns = problem.a, problem.b, self.product.columns
         assert b is not None
-        step = max(BLOCK_BYTES // (8 * (columns + extra_columns + 1)), LEAST_BLOCK_ROWS)
+        step = max(BASIS_BLOCK_BYTES // (8 * (columns + extra_columns + 1)), LEAST_BLOCK_ROWS)
         room = np.empty((min(step, a.rows), columns), self.product.dtype)
         for rows in a.blocks(b.columns):
             left, right = a.read(rows), b.read(rows)
@@ -53,7 +53,8 @@ class Basis:
             for some in (slice(at, at + step) for at in range(0, len(right), step)):
                 q = room[: len(right[some])]
                 passes.multiply(self.product, core_view(left[some]), 0, q, problem.threads)
-                yield Block(q, right[some] - self.mean, None if weights is None else weights[some])
+                centred = right[some] - self.mean[0] - self.mean[1]
+                yield Block(q, centred, None if weights is None else weights[some])
 
 
 def times(q: Array, w: Array, threads: int | None) -> Array:

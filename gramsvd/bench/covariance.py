@@ -41,12 +41,11 @@ def _fit(session: Session, data: Data) -> Row:
 
 def run(session: Session) -> list[Row]:
     require("sklearn", "bench")
-    works = [
-        Work(f"{call}, {data.name}", partial(contest, session, data), group=group)
-        for group, (_, sets) in GROUPS.items()
-        for call, contest in [
-            ("transform", pca.transform) if group == "transform" else ("fit", _fit)
+    works = []
+    for group, (_, sets) in GROUPS.items():
+        call, contest = ("transform", pca.transform) if group == "transform" else ("fit", _fit)
+        works += [
+            Work(f"{call}, {data.name}", partial(contest, session, data), group=group)
+            for data in datasets.fitted(session, sets)
         ]
-        for data in datasets.fitted(session, sets)
-    ]
     return figures.measure(session, works, {name: (x[0], None) for name, x in GROUPS.items()})

@@ -50,9 +50,9 @@ def _table(session: Session, spec: Spec) -> Row:
 
 
 def _ridge(session: Session, spec: Spec) -> Row:
+    problem = _problem(spec)
     ours, theirs = (
         partial(import_module(module).RidgeCV(ALPHAS).fit, *problem)
-        for problem in [_problem(spec)]
         for module in ("gramsvd.sklearn", "sklearn.linear_model")
     )
 

@@ -123,7 +123,7 @@ def leave_one_out(
     else:
         basis = Basis.of(found)
         assert found.s is not None
-        own = path(basis.c, found.s[: len(basis.c)].astype(float), basis.constant, basis.mean)
+        own = path(basis.c, found.s[: len(basis.c)].astype(float), basis.constant, basis.mean[0])
         parts = _rows.each_part(problem, _over_rows, basis, own)
     counts, sums, kept = zip(*parts, strict=True)
     rows = [block for part in kept for block in part] or [

@@ -82,6 +82,8 @@ class Finding:
 def cases(trial, calls=judge.CALLS, kernel_sets=None):
     """The worst finding of each call with each kernel set."""
     problem, before = trial.problem(), os.environ.get("GRAMSVD_KERNELS", "")
+    if not problem.is_in_range:
+        return
     try:
         for kernels in kernel_sets or runtime.available_kernels():
             os.environ["GRAMSVD_KERNELS"] = kernels

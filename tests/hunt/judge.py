@@ -54,6 +54,12 @@ class Problem:
         return b, exact.least_squares(a.astype(float), b.astype(float), self.weights, self.center)
 
     @property
+    def is_in_range(self):
+        """Beyond the contract's range of column norms, errors are relative to the whole matrix."""
+        sizes = abs(self.a).max(axis=0).astype(float)
+        return sizes[sizes > 0].min(initial=1) >= sizes.max() * (1e-30 if self.u > 1e-9 else 1e-140)
+
+    @property
     def is_plain(self):
         return self.weights is None and not (self.center or self.scale)
 

@@ -415,6 +415,15 @@ def modes():
         gramsvd.svd(share(a), inner_product=-product, comm=WORLD)
     with pytest.raises(ValueError, match="inner_product has shape"):
         gramsvd.svd(share(a), inner_product=np.eye(999) if LAST else product, comm=WORLD)
+    differing = [{"rtol": 0.5}, {"k": 2}, {"inner_product": None}] if WORLD.size > 1 else []
+    for options in differing:
+        with pytest.raises(ValueError, match="the ranks differ"):
+            gramsvd.svd(
+                share(a), comm=WORLD, **{"inner_product": product} | (options if LAST else {})
+            )
+    if differing:
+        with pytest.raises(ValueError, match="the ranks differ"):
+            gramsvd.lstsq(share(a), share(a)[:, 0], errors="HC0" if LAST else "HC3", comm=WORLD)
     weights = np.arange(200.0) % 3
     a[::3] = np.nan
     u = gramsvd.svd(share(a), center="rows", weights=share(weights), k=2, comm=WORLD).U
