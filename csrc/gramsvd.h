@@ -221,7 +221,7 @@ typedef struct {
     bool for_product; /* a product will follow, and must see the very same rows */
     int columns;      /* only this many of a's first columns, or with 0 all */
     /* If set, its shift centres the rows. If it makes any columns Y, the summary is that of Y, with
-       its scaled A as b. */
+       its scaled A as b. The products with b are summed only in double-double. */
     const gs_product *transform;
     gs_row_change row_change;
 } gs_request;

@@ -327,7 +327,7 @@ double gs_subspace_pass_error(const gs_summary *of_y, gs_condition y, const gs_s
 }
 
 bool gs_suits_subspace_pass(gs_type type, int n, int k) {
-    return !type.single && n >= THIN_PASS_COLUMNS && 4 * gs_subspace_size(k, n) <= n;
+    return !type.single && n >= THIN_PASS_COLUMNS && 3 * gs_subspace_size(k, n) <= n;
 }
 
 double gs_preconditioner_tolerance(const gs_summary *summary) {

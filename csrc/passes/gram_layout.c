@@ -133,12 +133,14 @@ static int clamp_side(double side, int multiple) {
 }
 
 static int list_tiles(const gs_gram_plan *plan, int height, int width, gs_tile *tiles) {
+    const bool only_y = plan->thin.count && plan->request.precision == GS_DOUBLE;
+    const int end = only_y ? plan->lead : plan->width;
     int count = 0;
-    for (int row = 0; row < plan->width; row += height)
+    for (int row = 0; row < end; row += height)
         for (int col = 0; col < plan->lead && col < row + height; col += width, count++)
             if (tiles)
                 tiles[count] =
-                    (gs_tile){row, row + height < plan->width ? row + height : plan->width, col,
+                    (gs_tile){row, row + height < end ? row + height : end, col,
                               col + width < plan->lead ? col + width : plan->lead};
     return count;
 }
