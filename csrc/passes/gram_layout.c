@@ -139,9 +139,8 @@ static int list_tiles(const gs_gram_plan *plan, int height, int width, gs_tile *
     for (int row = 0; row < end; row += height)
         for (int col = 0; col < plan->lead && col < row + height; col += width, count++)
             if (tiles)
-                tiles[count] =
-                    (gs_tile){row, row + height < end ? row + height : end, col,
-                              col + width < plan->lead ? col + width : plan->lead};
+                tiles[count] = (gs_tile){row, row + height < end ? row + height : end, col,
+                                         col + width < plan->lead ? col + width : plan->lead};
     return count;
 }
 
