@@ -44,7 +44,7 @@ def check():
 
     # A bound may change with the analysis, so the release's examples are run and not compared.
     for page in [Path("source/README.md"), *Path("source/docs").glob("*.md")]:
-        names = {}
+        names = {"np": np, "gramsvd": gramsvd}  # the first release's docstrings take them as given
         for example in doctest.DocTestParser().get_examples(page.read_text().replace("```", "")):
             if not example.exc_msg:
                 exec(example.source, names)
