@@ -344,11 +344,11 @@ def test_an_operator_may_work_in_place(rng):
 
 
 @pytest.mark.parametrize("shape", [(30, 5), (5, 30)])
-@pytest.mark.parametrize("hold", [np.asarray, scipy.sparse.csr_array])
-def test_a_nan_in_a_column_of_zeros_still_marks_its_row(shape, hold, rng):
+@pytest.mark.parametrize("source", ["numpy", "csr", "dask"])
+def test_a_nan_in_a_column_of_zeros_still_marks_its_row(put, shape, source, rng):
     a, weights = rng.standard_normal(shape), np.arange(shape[0]) != 1
     a[:, -1], a[1, -1] = 0, np.nan
-    u = gramsvd.svd(hold(a), weights=weights, center=True).U
+    u = np.asarray(gramsvd.svd(put(source, a), weights=weights, center=True).U)
     assert (np.isnan(u) == ~weights[:, None]).all()
 
 

@@ -90,8 +90,11 @@ def projected(problem: Problem, found: Found, vh: Array) -> Array:
     job = problem.job
     moments = {} if job.center_rows else {"mean": found.mean, "scale": found.scale}
     product = passes.projection(vh, problem.dtype, s=found.s, row_change=job.row_change, **moments)
-    rows = BlockRows(Problem(Job(), problem.a, problem.dtype, problem.threads))
-    return rows.multiply(product).result()
+    a = problem.a
+    u = BlockRows(Problem(Job(), a, problem.dtype, problem.threads)).multiply(product).result()
+    for rows in a.blocks():
+        u[rows][holds_nan(a.read(rows))] = np.nan  # the product may skip that column
+    return u
 
 
 def moments_of_rows(problem: Problem) -> Moments:
@@ -138,8 +141,6 @@ def svd(problem: Problem) -> Answer:
     fix_signs(vh, u, problem.threads)
     if job.tall and kept is not None:
         u, weighted = projected(problem, found, vh), u
-        for rows in a.blocks():
-            u[rows][holds_nan(a.read(rows))] = np.nan
         u[kept] = weighted
     return deliver(problem, found, u)
 
