@@ -34,9 +34,8 @@ def lstsq_result(
         if intercept is not None:
             own[...] = np.where(np.isnan(own), np.nan, lengths[..., -1, :])
     if found.weak_columns:
-        remedy = "drop one of them, or pass rcond to drop that direction"
-        if found.weak_rcond:
-            remedy = remedy.replace("rcond", f"rcond={found.weak_rcond:.3g}")
+        rcond = f"rcond={found.weak_rcond:.3g}" if found.weak_rcond else "rcond"
+        remedy = f"drop one of them, or pass {rcond} to drop that direction"
         warn_if_doubtful(found.weak_columns, remedy, stacklevel=4)
     side = 0 if vector else slice(None)
     result = LstsqResult(x[..., side], found.residuals, found.rank, found.s)

@@ -49,9 +49,8 @@ def check_stack(problem: Problem) -> None:
             f"every entry of weights[{index}] is zero; at least one weight must be positive"
         )
     if problem.job.k is None and counts.min() < min(counts.max(), problem.a.columns):
+        hint = ", or give svd a k" if problem.job.goal == "svd" else ""
         raise ValueError(
             f"the matrices have from {counts.min()} to {counts.max()} rows of nonzero weight, so "
-            "their factors differ in shape; pass them one at a time"
-            + ", or give svd a k"
-            * (problem.job.goal == "svd")
+            f"their factors differ in shape; pass them one at a time{hint}"
         )

@@ -52,9 +52,10 @@ def _projected(product: passes.Product, a: Any, rows: Array, threads: int | None
     result = np.empty((len(rows), product.columns), product.dtype)
     step = Matrix(a).block_rows()
     for some in (slice(first, first + step) for first in range(0, len(rows), step)):
-        block = row_moments.changed(a[rows[some]], product.row_change, threads)
-        passes.multiply(product, block, 0, result[some], threads)
-        result[some][holds_nan(a[rows[some]])] = np.nan  # the product may skip that column
+        block = a[rows[some]]
+        changed = row_moments.changed(block, product.row_change, threads)
+        passes.multiply(product, changed, 0, result[some], threads)
+        result[some][holds_nan(block)] = np.nan  # the product may skip that column
     return result
 
 

@@ -15,7 +15,7 @@ from gramsvd._input import Names, describe, open_matrix
 from gramsvd._matrix import Matrix
 from gramsvd._rows import wide
 from gramsvd._rows.part import PairwiseSum
-from gramsvd._rows.problem import Problem, fit_k
+from gramsvd._rows.problem import Problem, fit_k, nonzero_rows
 from gramsvd._rows.serve import factor
 from gramsvd._rows.sparse import densified
 from gramsvd._types import Array
@@ -139,9 +139,9 @@ class History:
 
 
 def _with_weight(x: Any, weights: Any) -> Any:
-    if weights is None or weights.all():
+    if (kept := nonzero_rows(weights)) is None:
         return x
-    return (x if isinstance(x, np.ndarray) else x.tocsr())[np.flatnonzero(weights)]
+    return (x if isinstance(x, np.ndarray) else x.tocsr())[kept]
 
 
 def _own_copy(problem: Problem) -> Batch:
