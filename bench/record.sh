@@ -2,17 +2,21 @@
 # Records the manual's figures in this folder: those of the suites named, or all of them.
 # Run it on an idle machine, and then `make docs`.
 #   BIN       the folder with gramsvd and mpiexec; by default .venv/bin
-#   BASELINE  a Python with an earlier gramsvd, to time beside this one on the tall cells
+#   BASELINE  the path of a Python with an earlier gramsvd, to time beside this one
 set -u
 here=$(cd "$(dirname "$0")" && pwd)
 bin=${BIN:-$here/../.venv/bin}
-[ $# -gt 0 ] || set -- real correlated map small pca covariance sparse modes regression cores targets speed apps large mpi accuracy
+[ $# -gt 0 ] || set -- real correlated map small latency pca prepared covariance sparse modes regression cores targets speed apps large mpi accuracy
 
 record() {
     suite=$1
     set -- "$bin/gramsvd" bench "$suite" --json "$here/$suite.json"
     case $suite in
-    targets) "$@" --only "Gaussian, tall cells" ${BASELINE:+--baseline "$BASELINE"} ;;
+    mpi | accuracy) ;;
+    *) set -- "$@" ${BASELINE:+--baseline "$BASELINE"} ;;
+    esac
+    case $suite in
+    targets) "$@" --only "Gaussian, tall cells" ;;
     speed) "$@" --only "32768 x 16" --only "65536 x 32" --only "131072 x 64" --only "32768 x 128" ;;
     large) "$@" --runs 1 ;;
     mpi) "$bin/mpiexec" -n 2 "$@" ;;

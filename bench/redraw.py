@@ -9,15 +9,15 @@ import shlex
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from statistics import geometric_mean
 
-from gramsvd.bench import accuracy, figures, modes, pca, plots, record
+from gramsvd.bench import accuracy, cores, figures, large, plots, record, reports
 from gramsvd.bench.command import SUITES
 from gramsvd.bench.record import Record
+from gramsvd.bench.runner import GAUSSIAN_ROWS
 from gramsvd.bench.session import Row
-from gramsvd.bench.table import number
+from gramsvd.bench.table import Table, number
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
@@ -36,6 +36,7 @@ HEADLINES = [
     ("covariance", "other float64: geo", "`PCA(50).fit`, other float64", QUICK),
     ("covariance", "other float32: geo", "`PCA(50).fit`, other float32", QUICK),
 ]
+WORKS_HEADER = ["Work", "gramsvd, ms", "Rival", "Rival, ms", "Result"]
 MODELLED_CORES = ("8", "16", "64")
 
 
@@ -74,7 +75,7 @@ def _source(results: Record) -> str:
 def _is_randomized(row: Row) -> bool:
     """Whether that is the solver which scikit-learn picks for this matrix."""
     m, n = map(int, re.findall(r"(\d+) x (\d+)", row["work"])[0])
-    return row["group"] == pca.GROUP and not (n <= 1000 and m >= 10 * n)
+    return row["group"] == "PCA.fit" and not (n <= 1000 and m >= 10 * n)
 
 
 def _headline() -> str:
@@ -121,18 +122,51 @@ def _machine() -> str:
 def _works(results: Record) -> str:
     rows = [row for row in results["rows"] if row["kind"] == "work"]
     lines = ([_name(row), *figures.times(row), _figure(row)] for row in rows)
-    return _markdown(["Work", "gramsvd, ms", "Rival", "Rival, ms", "Result"], lines)
+    return _markdown(WORKS_HEADER, lines)
 
 
-def _own_table(results: Record) -> str:
-    suite = import_module(f"gramsvd.bench.{results['suite']}")
-    lines = ([cell.replace(" x ", "×") for cell in line] for line in suite.lines(results["rows"]))
-    return _markdown([title.capitalize() for title in suite.HEADER], lines)
+def _own_table(tables: Callable[[list[Row]], list[Table]], results: Record) -> str:
+    ((_, header, lines),) = tables(results["rows"])
+    cells = ([cell.replace(" x ", "×") for cell in line] for line in lines)
+    return _markdown([title.capitalize() for title in header], cells)
 
 
 def _modes(results: Record) -> str:
-    solvers = _markdown(["POD by", "Median, ms", "Error"], modes.solvers(results["rows"]))
-    return f"{_works(results)}\n{solvers}"
+    _, _, solvers = reports.modes(results["rows"])[0]
+    return f"{_works(results)}\n{_markdown(['POD by', 'Median, ms', 'Error'], solvers)}"
+
+
+def _two_digits(ratio: float) -> str:
+    rounded = float(f"{ratio:.2g}")
+    return f"{rounded:.0f}×" if rounded >= 10 else f"{rounded:#.2g}×"
+
+
+def _prepared(results: Record) -> str:
+    """A line for PCA.fit of each kind of data, then the summaries, and then the single rows."""
+    kinds: dict[str, dict[str, list[str]]] = {}
+    summaries, singles = [], []
+    for row in results["rows"]:
+        ratio = _figure(row) if "unit" in row else _two_digits(row["measured"])
+        if GAUSSIAN_ROWS in row:
+            cells = [figures.times(row)[0], _two_digits(reports.over_gaussian(row)), ratio]
+            kinds.setdefault(row["work"].split(", ")[1], {})[row["dtype"]] = cells
+        elif row["kind"] == "target":
+            summaries.append([row["work"], ratio])
+        elif not row["group"]:
+            singles.append([_name(row), *figures.times(row), ratio])
+    dtypes = list(dict.fromkeys(dtype for found in kinds.values() for dtype in found))
+    titles = ["ms", "time over Gaussian", "speed beside scikit-learn"]
+    header = ["`PCA.fit` of", *(f"{dtype}, {title}" for dtype in dtypes for title in titles)]
+    fits = [
+        [kind, *(cell for dtype in dtypes for cell in found.get(dtype, [""] * len(titles)))]
+        for kind, found in kinds.items()
+    ]
+    tables = [
+        (header, fits),
+        (["Speed beside scikit-learn, unless a time is named", "Ratio"], summaries),
+        (WORKS_HEADER, singles),
+    ]
+    return "\n".join(_markdown(*table) for table in tables if table[1])
 
 
 def _accuracy(results: Record) -> str:
@@ -169,8 +203,8 @@ def _scaling() -> str:
         [
             name.replace(" x ", "×") + (f", geometric mean of {len(rows)}" if rows[1:] else ""),
             *(
-                number(geometric_mean(_gain(row, cores) for row in rows), "×")
-                for cores in MODELLED_CORES
+                number(geometric_mean(_gain(row, count) for row in rows), "×")
+                for count in MODELLED_CORES
             ),
         ]
         for name, rows in groups.items()
@@ -179,8 +213,8 @@ def _scaling() -> str:
     return f"{table}\nModelled by `make scaling` on {results['date']}.\n"
 
 
-def _gain(row: Row, cores: str) -> float:
-    return row["times"]["1"]["seconds"] / row["times"][cores]["seconds"]
+def _gain(row: Row, count: str) -> float:
+    return row["times"]["1"]["seconds"] / row["times"][count]["seconds"]
 
 
 def _image(caption: str, results: Record) -> str:
@@ -206,8 +240,11 @@ VIEWS: dict[str, Callable[[], str]] = {
     "speed": _pictured("speed", "Each method's time by stage, beside its peers"),
     "pca plot": _pictured("pca", "Time and error of each solver"),
     **{x: partial(_section, x, _works) for x in ("real", "correlated", "small", "sparse")},
-    **{x: partial(_section, x, _works) for x in ("pca", "covariance", "regression")},
-    **{x: partial(_section, x, _own_table) for x in ("apps", "cores", "large")},
+    **{x: partial(_section, x, _works) for x in ("pca", "covariance", "regression", "latency")},
+    "apps": partial(_section, "apps", partial(_own_table, reports.apps)),
+    "cores": partial(_section, "cores", partial(_own_table, cores.tables)),
+    "large": partial(_section, "large", partial(_own_table, large.tables)),
+    "prepared": partial(_section, "prepared", _prepared),
     "modes": partial(_section, "modes", _modes),
     "accuracy": partial(_section, "accuracy", _accuracy),
     "mpi": partial(_section, "mpi", _mpi),

@@ -3,13 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any
 
-import numpy as np
-
-import gramsvd
-from gramsvd.bench import contests, datasets, pca, real, sparse
+from gramsvd.bench import calls, contests, datasets, runner, workloads
 from gramsvd.bench.matrices import Spec
 from gramsvd.bench.session import Session
 
@@ -30,65 +26,42 @@ class Workload:
         return f"{self.group}: {self.name}"
 
 
-def _call(function: Callable[..., Any], make: Callable[[], Any], **options: Any) -> Any:
-    return partial(function, make(), **options)
+def _predict(x: Any) -> calls.Timed:
+    rows = x[: calls.TRAINING_ROWS]
+    model = contests.LINEAR_REGRESSION.call(rows, datasets.response(rows))()
+    return partial(model.predict, x)
 
 
-def _least_squares(spec: Spec) -> Callable[[], Any]:
-    a = spec.make()
-    return partial(gramsvd.lstsq, a, contests.response(a))
-
-
-def _weighted(spec: Spec) -> Callable[[], Any]:
-    weights = np.random.default_rng(1).uniform(0.5, 2, spec.m)
-    return partial(gramsvd.svd, spec.make(), weights=weights, center=True)
-
-
-def _stack(count: int, m: int, n: int) -> Callable[[], Any]:
-    return partial(gramsvd.svd, np.random.default_rng(0).standard_normal((count, m, n)))
-
-
-def _transform(k: int, data: datasets.Data) -> Callable[[], Any]:
-    x = data.make()
-    return partial(pca.ours(k).fit(x[:2000]).transform, x)
-
-
-def _predict(data: datasets.Data) -> Callable[[], Any]:
-    x, model = data.make(), import_module("gramsvd.sklearn").LinearRegression()
-    return partial(model.fit(x[:2000], contests.response(x[:2000])).predict, x)
+def _least_squares(a: Any) -> calls.Timed:
+    return calls.LSTSQ(a, datasets.response(a))
 
 
 def every(session: Session) -> list[Workload]:
-    def fit(make: Callable[[], Any]) -> Callable[[], Any]:
-        return partial(pca.ours(k).fit, make())
+    found, pca = [], contests.our_pca(workloads.components(session))
 
-    k, svd = pca.components(session), partial(_call, gramsvd.svd)
-    found = [
-        Workload("real data", data.name, partial(svd, data.make))
-        for data in datasets.fitted(session, real.SETS)
-    ]
-    for data in datasets.fitted(session, [*pca.TYPED_SETS, *pca.HARD_SETS]):
-        found.append(Workload("PCA.fit", data.name, partial(fit, data.make)))
-    for m, n in (session.shape(*shape) for shape in sparse.PCA_TARGETS):
-        counts = partial(datasets.sparse_counts, m, n)
-        found.append(Workload("sparse PCA.fit", f"log counts, {m} x {n}", partial(fit, counts)))
-    for spec in map(session.sized, [Spec(6000, 500, "float64"), Spec(6000, 550, "float64", 100)]):
-        found.append(Workload("lstsq", spec.name, partial(_least_squares, spec)))
+    def add(group: str, call: calls.Call, data: datasets.Data | Spec, name: str = "") -> None:
+        found.append(Workload(group, name or data.name, lambda: call(data.make())))
+
+    for row in runner.sized(session, workloads.real(session)):
+        if row.group:
+            add("real data", calls.SVD, row.data)
+    for row in runner.sized(session, workloads.pca(session)):
+        if row.contest.others:
+            add("PCA.fit", pca.fit, row.data)
+    for m, n in (session.shape(*shape) for shape in [(30_000, 2000), (150_000, 600)]):
+        add("sparse PCA.fit", pca.fit, datasets.SPARSE_COUNTS.sized(m, n), f"log counts, {m} x {n}")
+    plain = session.sized(Spec(6000, 500, "float64"))
+    for spec in (plain, session.sized(Spec(6000, 550, "float64", 100))):
+        add("lstsq", _least_squares, spec)
     specs = [Spec(65536, 32), Spec(1048576, 64), Spec(32768, 128), Spec(20000, 256, "complex128")]
     specs += [Spec(8000, 1000, "float64"), Spec(8000, 1000, "float64", 1e6)]
-    for spec in map(session.sized, [*specs, Spec(40000, 400, "float64", 1e4)]):
-        found.append(Workload("svd", spec.name, partial(svd, spec.make)))
-    plain, (data,) = (
-        session.sized(Spec(6000, 500, "float64")),
-        datasets.fitted(session, [datasets.GAUSSIAN]),
-    )
-    found += [
-        Workload("weighted and centred", plain.name, partial(_weighted, plain)),
-        Workload("qr", plain.name, partial(_call, gramsvd.qr, plain.make)),
-        Workload("transform", data.name, partial(_transform, k, data)),
-        Workload("predict", data.name, partial(_predict, data)),
-    ]
+    for spec in [*specs, Spec(40000, 400, "float64", 1e4)]:
+        add("svd", calls.SVD, session.sized(spec))
+    add("weighted and centred", partial(calls.weighted_svd, center=True), plain)
+    add("qr", calls.QR, plain)
+    add("transform", pca.transform, session.sized(datasets.GAUSSIAN))
+    add("predict", _predict, session.sized(datasets.GAUSSIAN))
     for count, m, n in [(30000, 20, 3), (3000, 150, 9), (60, 5000, 30), (12, 2000, 200)]:
         count = max(count // 30, 2) if session.quick else count
-        found.append(Workload("stack", f"{count} of {m} x {n}", partial(_stack, count, m, n)))
+        add("stack", calls.SVD, datasets.stack(count, m, n), f"{count} of {m} x {n}")
     return found

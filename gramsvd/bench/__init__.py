@@ -1,1 +1,1 @@
-"""The `gramsvd bench` command. Each suite is a module with `run(session)` and `report(rows)`."""
+"""The `gramsvd bench` command. workloads.py lists what is measured, and runner.py measures it."""

@@ -8,7 +8,7 @@ import numpy as np
 from gramsvd import AccuracyWarning, svd, testing
 from gramsvd.bench import matrices, peers
 from gramsvd.bench.session import Row, Session
-from gramsvd.bench.table import number, render
+from gramsvd.bench.table import Table, number, render_all
 
 METHODS: dict[str, peers.Peer] = {
     **{method: partial(svd, method=method) for method in matrices.METHODS},
@@ -53,8 +53,7 @@ def _worst(rows: list[Row], measure: str, method: str) -> str:
     return number(max(answered, default=None)) + ("*" if None in errors else "")
 
 
-def tables(rows: list[Row]) -> list[tuple[str, list[str], list[list[str]]]]:
-    """Each with its title, header and lines."""
+def tables(rows: list[Row]) -> list[Table]:
     conds, found = sorted({row["cond_b"] for row in rows}), []
     header = ["cond(B) =", *(f"{cond:.0e}" for cond in conds)]
     for dtype in sorted({row["dtype"] for row in rows}):
@@ -68,4 +67,4 @@ def tables(rows: list[Row]) -> list[tuple[str, list[str], list[list[str]]]]:
 
 
 def report(rows: list[Row]) -> str:
-    return "\n".join([*(render(*x) for x in tables(rows)), "* It broke down on some of these."])
+    return render_all(tables(rows)) + "\n* It broke down on some of these."

@@ -1,48 +1,84 @@
-"""Another installation of gramsvd, timed in a process of its own, turn about with this one."""
+"""Another build of gramsvd, which takes turns with this one from a process of its own.
 
-import json
-import subprocess
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import astuple
-from pathlib import Path
-
-from gramsvd.bench.matrices import Spec
-from gramsvd.bench.timing import Timing
-
-# It uses only what every release has.
-SERVER = """
-import functools, json, sys
-import gramsvd
-from gramsvd.bench import matrices, timing
-print("ready", flush=True)
-make = functools.lru_cache(1)(lambda line: matrices.Spec(*json.loads(line)).make())
-for line in sys.stdin:
-    a = make(line)
-    best = timing.best_time(lambda: gramsvd.svd(a), float(sys.argv[1]), 2 * a.nbytes)
-    print(best.seconds, flush=True)
+A row's "baseline" is the other build's time over ours in each run, or its memory over ours. The
+list is empty if that build cannot make the call.
 """
 
+import os
+import sys
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
 
-@contextmanager
-def serving(python: Path, budget: float) -> Iterator[Callable[[Spec], Timing]]:
-    command, pipe = [str(python), "-P", "-c", SERVER, str(budget)], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe) as server:
+import gramsvd
+from gramsvd.bench import worker
+from gramsvd.bench.calls import Call, Timed
+from gramsvd.bench.session import Row, Session
+from gramsvd.bench.timing import Timing, best_time, speed_ups, wait_for_quiet
 
-        def answer() -> bytes:
-            if not (server.stdout and (line := server.stdout.readline())):
-                raise ValueError(f"--baseline: {python} stopped; is it a Python that has gramsvd?")
-            return line
+NAME = "baseline"
 
-        def turn(spec: Spec) -> Timing:
-            assert server.stdin
-            with suppress(BrokenPipeError):
-                server.stdin.write(f"{json.dumps(astuple(spec))}\n".encode())
-                server.stdin.flush()
-            return Timing(float(answer()), {})
+# In the baseline's process, this holds the call of the row that is being measured.
+_current: list[Timed] = []
 
-        try:
-            answer()
-            yield turn
-        finally:
-            server.kill()
+
+def version() -> str:
+    return gramsvd.__version__
+
+
+def _prepare(settings: Mapping[str, str], call: Call, *arguments: Any) -> bool:
+    _current.clear()
+    os.environ.update(settings)
+    if (threads := settings.get("GRAMSVD_NUM_THREADS")) and find_spec("threadpoolctl"):
+        import_module("threadpoolctl").threadpool_limits(int(threads))
+    # Unlike an unpickled array, a copy has the alignment and the huge pages that ours has.
+    _current.append(call(*deepcopy(arguments)))
+    _current[0]()
+    return True
+
+
+def _turn(budget: float, memory: int) -> Timing:
+    timing = best_time(_current[0], budget, memory)
+    wait_for_quiet()
+    return timing
+
+
+def _attempt(session: Session, run: worker.Worker, *request: Any) -> Any:
+    try:
+        return run(*request)
+    except ChildProcessError:
+        raise
+    except Exception as error:  # An older build may lack a module, a name or an option.
+        session.note(f"the baseline lacks a call: {type(error).__name__}: {error}")
+        return None
+
+
+def contender(session: Session, size: int, call: Call, *arguments: Any) -> dict[str, Timed]:
+    """The baseline as an entry for `race`. There is none without it, or if it lacks the call."""
+    settings = {name: value for name, value in os.environ.items() if name.startswith("GRAMSVD_")}
+    run = session.baseline
+    if not (run and _attempt(session, run, _prepare, settings, call, *arguments)):
+        return {}
+    call(*arguments)()  # The baseline has had an untimed call, so this build gets one too.
+    return {NAME: partial(run, _turn, session.turn_seconds, 2 * size)}
+
+
+def ratios(session: Session, times: Mapping[str, Timing], ours: str) -> Row:
+    return {NAME: speed_ups(times, ours, [NAME])} if session.baseline else {}
+
+
+def once(session: Session, field: str, function: Callable[..., Row], *arguments: Any) -> Row:
+    """Runs a measurement in a new process of each build, and compares that field of their rows.
+
+    A new process has freed no memory that the call could reuse unseen.
+    """
+    with worker.started(sys.executable) as run:
+        row = run(function, *arguments)
+    if session.baseline:
+        with worker.started(session.options.baseline) as run:
+            theirs = _attempt(session, run, function, *arguments)
+        row[NAME] = [theirs[field] / row[field]] if theirs else []
+    return row

@@ -1,13 +1,18 @@
-"""The checks that a result deserves its time. Each raises if it does not."""
+"""The checks that a result deserves its time, and the errors that are shown beside times.
 
-from collections.abc import Mapping
+A check takes the arguments of a call and its result, and raises ArithmeticError if that is wrong.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from gramsvd import testing
-from gramsvd._types import Array, working_type
+from gramsvd._optional import require
+from gramsvd._types import Array
+from gramsvd.bench import datasets
 
 # The contract's range: how far column norms may differ, by the bits of the real type.
 COLUMN_RANGE = {32: 1e30, 64: 1e140}
@@ -66,6 +71,28 @@ def verify(
     return errors
 
 
+def verify_weighted(a: Array, result: Any) -> None:
+    verify(a, result, weights=datasets.row_weights(len(a)))
+
+
+def verify_standardised(a: Array, result: Any) -> None:
+    centred = a - a.mean(axis=0, dtype=float)
+    verify(centred / centred.std(axis=0), result)
+
+
+def verify_modes(a: Array, result: Any, with_mass: bool = False, center_rows: bool = False) -> None:
+    """Checks a truncated SVD: U is orthonormal in the inner product, and A V is U S."""
+    (u, s, vh), unit = (x.astype(float) for x in result), testing.roundoff(a.dtype)
+    a = a - a.mean(axis=1, keepdims=True) if center_rows else a.astype(float, copy=False)
+    image = datasets.mass_matrix(len(a)) @ u if with_mass else u
+    errors = {
+        "u": np.linalg.norm(u.T @ image - np.eye(len(s)), 2) / unit,
+        "columns": np.linalg.norm(a @ vh.T - u * s, axis=0).max() / np.linalg.norm(a) / unit,
+    }
+    limits = testing.contract(result.U.dtype, a.shape[1], 1)._asdict()
+    within("the modes are wrong", errors, limits | {"u": 3 * limits["u"]})
+
+
 def verify_stack(a: Array, result: Any) -> None:
     """Every value against NumPy's, and the vectors of about fifty of the matrices."""
     (u, s, vh), exact = result, np.linalg.svd(a, compute_uv=False)
@@ -91,17 +118,35 @@ def verify_solution(a: Array, b: Array, x: Array, cond: float = 1) -> None:
     within(f"a fit of shape {a.shape} is wrong", {"x": error}, {"x": SOLUTION_LIMIT * cond})
 
 
+def verify_regression(x: Array, y: Array, model: Any) -> None:
+    design = np.column_stack([x, np.ones_like(y)])
+    verify_solution(design, y, np.append(model.coef_, model.intercept_))
+
+
+def agree(ours: Any, theirs: Any, tolerance: float) -> None:
+    if not np.allclose(ours, theirs, tolerance, tolerance * np.median(abs(np.asarray(theirs)))):
+        raise ArithmeticError(f"a result is wrong: it is over {tolerance:g} from its reference")
+
+
+def verify_stacked_solutions(a: Array, b: Array, result: Any) -> None:
+    agree(result.x, np.linalg.pinv(a) @ b, 1e-11)
+
+
 class Leading:
-    """The k leading singular values of a real matrix less its column means, to about 2⁻⁵³.
+    """The k leading singular values of a real matrix, by default centred, to about 2⁻⁵³.
 
     They are Rayleigh quotients of LAPACK's eigenvectors, whose error is of second order.
     """
 
-    def __init__(self, x: Any, k: int) -> None:
-        self.dtype, self.shape = working_type(x.dtype), x.shape
-        self.centred = (x if isinstance(x, np.ndarray) else x.toarray()).astype(float)
-        self.centred -= self.centred.mean(axis=0)
-        tall = self.centred if x.shape[0] >= x.shape[1] else self.centred.T
+    def __init__(self, x: Any, k: int, center: bool = True, scale: bool = False) -> None:
+        self.dtype, self.shape = x.dtype if x.dtype.kind == "f" else np.dtype(float), x.shape
+        self.matrix = (x if isinstance(x, np.ndarray) else x.toarray()).astype(float)
+        if center:
+            self.matrix -= self.matrix.mean(axis=0)
+        if scale:
+            # Each column is summed on its own, so that NumPy adds its squares pairwise.
+            self.matrix /= [column.std() or 1 for column in self.matrix.T]
+        tall = self.matrix if x.shape[0] >= x.shape[1] else self.matrix.T
         n = tall.shape[1]
         v = scipy.linalg.eigh(tall.T @ tall, subset_by_index=(n - k, n - 1))[1][:, ::-1]
         # Rows are contiguous here, so that NumPy adds them pairwise.
@@ -116,9 +161,76 @@ class Leading:
         unit, v = testing.roundoff(self.dtype), vh.T.astype(float)
         limits = testing.contract(self.dtype, min(self.shape), cond)._asdict()
         limits["values"] += 2.0**-50 * cond / unit
-        residual = self.centred.T @ (self.centred @ v) - v * s.astype(float) ** 2
+        residual = self.matrix.T @ (self.matrix @ v) - v * s.astype(float) ** 2
         errors = {
             "values": self.error(s),
             "columns": np.linalg.norm(residual, axis=0).max() / float(s[0]) ** 2 / unit,
         }
         within(f"the components of a matrix of shape {self.shape} are wrong", errors, limits)
+
+
+def verify_leading(a: Array, result: Any) -> None:
+    Leading(a, len(result.S), center=False).verify(result.S, result.Vh, result.info.cond)
+    verify_modes(a, result)
+
+
+def verify_repeated(x: Any, result: Any) -> None:
+    """Checks the centred SVD of datasets.REPEATED_COUNTS against that of its first block."""
+    block, s = x[: x.shape[0] // datasets.COPIES], result.S.astype(float) / np.sqrt(datasets.COPIES)
+    Leading(block, len(s)).verify(s, result.Vh, result.info.cond)
+
+
+def verify_fit(x: Any, model: Any) -> None:
+    """Checks a fitted PCA, or a TruncatedSVD, which has no mean."""
+    s, center, scale = model.singular_values_, hasattr(model, "mean_"), vars(model).get("scale")
+    Leading(x, len(s), center, bool(scale)).verify(s, model.components_, model.info_.cond)
+
+
+def verify_transform(x: Array, result: tuple[Any, Array]) -> None:
+    model, scores = result
+    exact = (x[: len(scores)].astype(float) - getattr(model, "mean_", 0)) @ model.components_.T
+    error = abs(scores - exact).max() / abs(exact).max() / testing.roundoff(x.dtype)
+    limits = testing.contract(x.dtype, x.shape[1], 1)._asdict()
+    within("the scores are wrong", {"columns": error}, limits)
+
+
+def verify_fit_transform(x: Array, result: tuple[Any, Array]) -> None:
+    verify_fit(x, result[0])
+    verify_transform(x, result)
+
+
+def verify_eof(values: Array, result: Any) -> None:
+    (field, areas), s = datasets.on_the_globe(values), result.singular_values.values
+    rows = np.nan_to_num((field * areas**0.5).values.reshape(len(values), -1))
+    within("eof is wrong", {"values": Leading(rows, len(s)).error(s)}, {"values": 256})
+
+
+def pca_error(k: int, x: Any) -> Callable[[Any], float]:
+    exact = Leading(x, k)
+    return lambda model: exact.error(model.singular_values_)
+
+
+def pod_error(rtol: float, a: Array) -> Callable[[Any], float]:
+    """The worst relative error of a value, against Rayleigh quotients in extended precision."""
+    _, s, vh = np.linalg.svd(np.linalg.qr(a, "r"))
+    v = vh[: np.count_nonzero(s > rtol * s[0])].astype(np.longdouble)
+    exact = np.sqrt(((v @ a.T) ** 2).sum(axis=1) / (v**2).sum(axis=1))
+    return lambda result: max(abs(float(x / y - 1)) for x, y in zip(result[1], exact, strict=False))
+
+
+def exact_pca_error(x: Array) -> Callable[[Any], float]:
+    """For all the components of a mirrored matrix, in units of u."""
+    rows = x[: datasets.DISTINCT_ROWS]
+    exact = testing.exact_singular_values(rows) * np.sqrt(len(x) // len(rows))
+    return lambda model: testing.value_error(model.singular_values_, exact)
+
+
+def exact_solution_error(a: Array, b: Array) -> Callable[[Any], float]:
+    """For least squares on a mirrored matrix: the relative error of x, in units of u."""
+    flint, rows = require("flint", "bench"), slice(datasets.DISTINCT_ROWS)
+    with flint.ctx.workprec(256):
+        left, right = flint.arb_mat(a[rows].tolist()), flint.arb_mat(b[rows, None].tolist())
+        x = (left.transpose() * left).solve(left.transpose() * right)
+        exact = np.array([e.mid().str(25, radius=False) for e in x.entries()], np.longdouble)
+    unit = np.linalg.norm(exact) * testing.roundoff(a.dtype)
+    return lambda result: float(np.linalg.norm(result[0] - exact) / unit)

@@ -2,33 +2,68 @@
 
 import argparse
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from gramsvd._core import runtime
-from gramsvd.bench import machine, record
-from gramsvd.bench.session import Session
+from gramsvd.bench import (
+    accuracy,
+    cores,
+    large,
+    machine,
+    mpi,
+    plots,
+    record,
+    reports,
+    runner,
+    speed,
+    targets,
+    worker,
+    workloads,
+)
+from gramsvd.bench.baseline import version
+from gramsvd.bench.session import Row, Session
+from gramsvd.bench.table import Table, render_all
 from gramsvd.bench.timing import one_setting, thread_limit
 
+
+class Suite(NamedTuple):
+    about: str
+    run: Callable[[Session], list[Row] | None]
+    report: Callable[[list[Row]], str]
+
+
+def _listed(
+    about: str,
+    table: Callable[[Session], workloads.Rows],
+    show: Callable[[list[Row]], list[Table]] = reports.plain,
+) -> Suite:
+    """A suite whose rows are all in the table of workloads."""
+    return Suite(about, partial(runner.run, table), lambda rows: render_all(show(rows)))
+
+
 SUITES = {
-    "speed": "five methods beside LAPACK, NumPy and PyTorch on the paper's grid (the default)",
-    "real": "embeddings, images, snapshots and other matrices with hundreds of columns",
-    "map": "the speed-up over LAPACK for each width and height",
-    "small": "stacks and tiny matrices",
-    "pca": "time and error of 50 components beside scikit-learn, SciPy, intelex and faiss",
-    "sparse": "sparse input, weights, centring and regression",
-    "correlated": "svd, qr and lstsq of float64 with correlated columns",
-    "covariance": "PCA and transform beside scikit-learn's quick solver, also on whole numbers",
-    "modes": "tolerances, mass matrices and EOFs beside LAPACK, pyMOR and xeofs",
-    "regression": "robust tables, RidgeCV, TruncatedSVD and stacks of regressions",
-    "cores": "real runs on 1, 2, 4, ... threads, up to all or --threads, beside the peers",
-    "accuracy": "errors on the paper's 400 matrices, in both precisions",
-    "targets": "the default method against the fastest rival on the paper's grid, and its targets",
-    "apps": "PCA and least squares beside scikit-learn and SciPy",
-    "mpi": "strong and weak scaling beside TSQR; start it with mpiexec",
-    "large": "Dask, a file larger than the heap, and working memory",
+    "speed": Suite("five methods beside their peers (the default)", speed.run, speed.report),
+    "real": _listed("embeddings, images, snapshots and the like, beside LAPACK", workloads.real),
+    "map": _listed("the speed-up by width and height", workloads.speed_map, reports.speed_map),
+    "small": _listed("stacks and tiny matrices", workloads.small),
+    "latency": _listed("transform of a few rows, and a tiny lstsq", workloads.latency),
+    "pca": _listed("time and error of 50 components by each solver", workloads.pca, reports.pca),
+    "prepared": _listed("PCA of 17 kinds of prepared data", workloads.prepared, reports.prepared),
+    "sparse": _listed("sparse input, weights, centring and regression", workloads.sparse),
+    "correlated": _listed("svd, qr and lstsq of correlated float64", workloads.correlated),
+    "covariance": _listed("PCA beside scikit-learn's quick solver", workloads.covariance),
+    "modes": _listed("tolerances, mass matrices and EOFs", workloads.modes, reports.modes),
+    "regression": _listed("robust tables, RidgeCV, TruncatedSVD and stacks", workloads.regression),
+    "cores": _listed("real runs on 1, 2, 4, ... threads", workloads.cores, cores.tables),
+    "accuracy": Suite("errors on the paper's 400 matrices", accuracy.run, accuracy.report),
+    "targets": Suite("the paper's grid, with the project's targets", targets.run, targets.report),
+    "apps": _listed("full PCA and least squares, with errors", workloads.apps, reports.apps),
+    "mpi": Suite("scaling beside TSQR; start it with mpiexec", mpi.run, mpi.report),
+    "large": Suite("Dask, a large file and working memory", large.run, large.report),
 }
 WITHOUT_RUNS = ("accuracy", "mpi")
 
@@ -51,7 +86,7 @@ def _at_least_one(text: str) -> float:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "suites:\n" + "\n".join(f"  {name:<12}{text}" for name, text in SUITES.items())
+    parser.epilog = "suites:\n" + "\n".join(f"  {name:<12}{x.about}" for name, x in SUITES.items())
     parser.set_defaults(act=_act)
     add = parser.add_argument
     add("suite", nargs="?", choices=list(SUITES), default="speed")
@@ -70,9 +105,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scratch", type=Path, metavar="DIR", help="where the large suite puts its file")
     add(
         "--baseline",
-        type=Path,
         metavar="PYTHON",
-        help="the targets suite also times the gramsvd of this interpreter, turn about",
+        help="also time the gramsvd of the interpreter at this path, turn about",
     )
     add = parser.add_argument_group("the matrices of the speed suite").add_argument
     add("--shape", type=_shape, action="append", metavar="MxN", help="may be repeated")
@@ -104,15 +138,19 @@ def _check(options: argparse.Namespace) -> None:
         raise ValueError(f"--{given[0].replace('_', '-')} is an option of the speed suite only")
     if options.data and set(given) & set(made):
         raise ValueError("--data brings its own shape and condition")
-    if options.baseline and options.suite != "targets":
-        raise ValueError("--baseline is an option of the targets suite only")
     for name in ("threads", "runs"):
         if getattr(options, name) is not None and getattr(options, name) < 1:
             raise ValueError(f"--{name} must be at least 1")
-    for name, suites in {"only": ("mpi",), "runs": WITHOUT_RUNS}.items():
+    for name, suites in {"only": ("mpi",), "runs": WITHOUT_RUNS, "baseline": WITHOUT_RUNS}.items():
         if getattr(options, name) and (options.load or options.suite in suites):
             where = "--load" if options.load else f"the {options.suite} suite"
             raise ValueError(f"--{name} does not apply to {where}")
+    # A bare name such as "python" usually finds this very build, which would then race itself.
+    if options.baseline and not os.path.dirname(options.baseline) and options.suite != "targets":
+        raise ValueError(
+            "--baseline takes a bare command name in the targets suite only; "
+            "give the path of the other build's Python, such as old/bin/python"
+        )
     for path in filter(None, (options.json, options.plot)):
         if not path.resolve().parent.is_dir() or path.is_dir():
             raise ValueError(f"{path} cannot be written: it is a folder, or its folder is missing")
@@ -121,7 +159,7 @@ def _check(options: argparse.Namespace) -> None:
         ]:
             raise ValueError(f"{path} is also the input")
     if options.plot:
-        import_module("gramsvd.bench.plots").image_format(options.plot)
+        plots.image_format(options.plot)
 
 
 @contextmanager
@@ -132,16 +170,18 @@ def _settings(session: Session) -> Iterator[None]:
             stack.enter_context(one_setting("GRAMSVD_KERNELS", options.kernels))
         if options.threads:
             stack.enter_context(thread_limit(session, options.threads))
+        if options.baseline:
+            session.baseline = stack.enter_context(worker.started(options.baseline))
+            session.note(f"the baseline is gramsvd {session.baseline(version)}")
         yield
 
 
 def _measure(options: argparse.Namespace) -> record.Record | None:
     session = Session(options)
-    suite = import_module(f"gramsvd.bench.{options.suite}")
     for name in {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"} & os.environ.keys():
         session.note(f"{name} is set, and may keep the peers from their best")
     with _settings(session):
-        rows = suite.run(session)
+        rows = SUITES[options.suite].run(session)
         if rows is None:  # an MPI rank other than the first
             return None
         runs = None if options.suite in WITHOUT_RUNS else session.runs
@@ -157,8 +197,10 @@ def _act(options: argparse.Namespace) -> None:
     if options.json:
         record.save(results, options.json)
     print(machine.report(results["machine"]), end="\n\n")
-    print(import_module(f"gramsvd.bench.{results['suite']}").report(results["rows"]))
+    print(SUITES[results["suite"]].report(results["rows"]))
+    if comparison := render_all(reports.beside_baseline(results["rows"])):
+        print(comparison)
     for note in results["notes"]:
         print(f"Note: {note}.")
     if options.plot:
-        import_module("gramsvd.bench.plots").draw(results, options.plot)
+        plots.draw(results, options.plot)

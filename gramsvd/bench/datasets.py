@@ -3,28 +3,49 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
-from importlib import import_module
-from importlib.util import find_spec
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
-import scipy.optimize
-import scipy.sparse
+import scipy
+from numpy.random import Generator
 
 from gramsvd._types import Array
-from gramsvd.bench.session import Session, Unavailable
+from gramsvd.bench import matrices, prepared
+from gramsvd.bench.matrices import Spec
+from gramsvd.bench.session import Unavailable
+from gramsvd.bench.session import package as _package
 
-DENSITY = 0.07
 MODEL = "sentence-transformers/all-MiniLM-L6-v2"
+COPIES = 20  # of the block in REPEATED_COUNTS
+DISTINCT_ROWS = 4096  # in a mirrored matrix
 
 
-def _package(module: str, what: str) -> Any:
-    name = module.partition(".")[0]
-    if not find_spec(name):
-        raise Unavailable(f"{name} is not installed; skipped {what}")
-    return import_module(module)
+@dataclass(frozen=True)
+class Data:
+    """`source` takes nothing if the set is real, and otherwise random numbers and the shape."""
+
+    label: str
+    m: int
+    n: int
+    source: Callable[..., Any]
+    dtype: str = "float32"
+    is_real: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.label}, {self.dtype}, {self.m} x {self.n}"
+
+    def sized(self, m: int, n: int) -> "Data":
+        return replace(self, m=m, n=n)
+
+    @property
+    def double(self) -> "Data":
+        return replace(self, dtype="float64")
+
+    def make(self) -> Any:
+        a = self.source() if self.is_real else self.source(np.random.default_rng(0), self.m, self.n)
+        return np.asarray(a, self.dtype, "C") if isinstance(a, np.ndarray) else a.astype(self.dtype)
 
 
 @cache
@@ -61,117 +82,130 @@ def _shifted_mnist() -> Array:
     return np.concatenate([padded[:, i : i + 28, j : j + 28] for i, j in corners]).reshape(-1, 784)
 
 
-def _burgers(m: int, n: int) -> Array:
+def _patches(rng: Generator, m: int, n: int) -> Array:
+    """About m of the photograph's patches, evenly spaced."""
+    _package("sklearn", "the photograph")
+    _package("PIL", "the photograph")
+    patches = matrices.patches(matrices.photograph())
+    return patches[:: len(patches) // m]
+
+
+def _burgers(rng: Generator, m: int, n: int) -> Array:
     """A solution of the viscous equation, with space down the rows and time along the columns."""
     x, t, reynolds = np.linspace(0, 1, m)[:, None], np.linspace(0, 2, n) + 1, 200
     return x / t / (1 + np.sqrt(t / np.exp(reynolds / 8)) * np.exp(reynolds * x**2 / (4 * t)))
 
 
-def _design(m: int, n: int) -> Array:
+def _design(rng: Generator, m: int, n: int) -> Array:
     """A constant, covariates in unlike units, and four factors with every level coded."""
-    rng, levels = np.random.default_rng(0), n // 5
+    levels = n // 5
     covariates = n - 4 * levels - 1
     units = 10 ** rng.uniform(-2, 4, covariates)
     codes = [np.eye(levels)[rng.integers(levels, size=m)] for _ in range(4)]
     return np.hstack([np.ones((m, 1)), rng.normal(1, 1, (m, covariates)) * units, *codes])
 
 
-@lru_cache(1)
-def sparse_counts(m: int, n: int) -> Any:
-    """log(1 + count) in float32 CSR, for cells whose genes follow thirty programmes."""
-    rng = np.random.default_rng(0)
-    programmes = rng.standard_normal((30, n)) * (0.4 / np.arange(1, 31) ** 0.5)[:, None]
-    levels = rng.standard_normal(n)
-
-    def rates(rows: int) -> Array:
-        return np.exp(rng.standard_normal((rows, 30)) @ programmes + levels)
-
-    trial = rates(500)
-    depth = scipy.optimize.brentq(lambda d: -np.expm1(-d * trial).mean() - DENSITY, 0, 1)
-    blocks = (rng.poisson(depth * rates(min(m - i, 1000))) for i in range(0, m, 1000))
-    counts = scipy.sparse.vstack([scipy.sparse.csr_array(block) for block in blocks], "csr")
-    return counts.astype(np.float32).log1p()
+def _sparse_counts(rng: Generator, m: int, n: int) -> Any:
+    """log(1 + count) in float32 CSR, for cells and genes."""
+    draw = prepared.count_model(rng, n)
+    blocks = [scipy.sparse.csr_array(draw(min(m - i, 1000))) for i in range(0, m, 1000)]
+    return scipy.sparse.vstack(blocks, "csr").astype(np.float32).log1p()
 
 
-def _log_counts(m: int, n: int) -> Array:
-    return sparse_counts(m, n).toarray()
+def _repeated_counts(rng: Generator, m: int, n: int) -> Any:
+    """The matrix repeats one block, from which its singular values follow."""
+    return scipy.sparse.vstack([_sparse_counts(rng, m // COPIES, n)] * COPIES, "csr")
 
 
-def _fields(m: int, n: int) -> Array:
+def _fields(rng: Generator, m: int, n: int) -> Array:
     """Smooth signals with a little noise, one to a row."""
-    noise = np.random.default_rng(0).standard_normal((2, m, n))
+    noise = rng.standard_normal((2, m, n))
     return 1 + scipy.ndimage.gaussian_filter1d(noise[0], n / 200) + noise[1] / 100
 
 
-def _genotypes(m: int, n: int) -> Array:
-    """Counts of 0, 1 or 2 alleles, for people from three populations."""
-    rng = np.random.default_rng(0)
-    shares = np.clip(rng.uniform(0.05, 0.5, n) + 0.05 * rng.standard_normal((3, n)), 0.01, 0.99)
-    own = shares.astype(np.float32)[rng.integers(3, size=m)]
-    return sum((rng.random((m, n), np.float32) < own).astype(np.int8) for _ in range(2))  # type: ignore[return-value]
+def _gaussian(rng: Generator, m: int, n: int) -> Array:
+    return rng.standard_normal((m, n), np.float32)
 
 
-def _correlated(m: int, n: int) -> Array:
-    """Features whose variances fall off as a power, about a mean of their own size."""
-    mix = np.random.default_rng(1).standard_normal((n, n)) / np.arange(1, n + 1)[:, None] ** 0.5
-    return 1 + _gaussian(m, n) @ mix
+def _correlated(rng: Generator, m: int, n: int, mean: float = 1, decay: float = 0.5) -> Array:
+    """Features about that mean, whose singular values fall off as that power of their index."""
+    mix = np.random.default_rng(1).standard_normal((n, n)) / np.arange(1, n + 1)[:, None] ** decay
+    return mean + _gaussian(rng, m, n) @ mix
 
 
-def _gaussian(m: int, n: int) -> Array:
-    return np.random.default_rng(0).standard_normal((m, n), np.float32)
+def stack(count: int, m: int, n: int, mean: float = 0) -> Data:
+    def source(rng: Generator, m: int, n: int) -> Array:
+        return mean + rng.standard_normal((count, m, n))
+
+    return Data(f"stack of {count}", m, n, source, "float64")
 
 
-def _readings(m: int, n: int) -> Array:
-    """Correlated sensors near 1000, such as barometers, that vary by about 1."""
-    mix = np.random.default_rng(1).standard_normal((n, n)) / np.arange(1, n + 1)[:, None]
-    return 1000 + _gaussian(m, n) @ mix
+def temperatures(times: int, latitudes: int) -> Data:
+    """A smooth field over times, latitudes and longitudes, with NaN over a continent."""
+
+    def source(rng: Generator, m: int, n: int) -> Array:
+        noise = rng.standard_normal((times, m, n), np.float32)
+        field = 288 + 50 * scipy.ndimage.gaussian_filter(noise, (1, 5, 5)).astype(float) + noise / 4
+        field[:, m // 2 : 3 * m // 4, : m // 2] = np.nan
+        return field
+
+    return Data(f"{times} times", latitudes, 2 * latitudes, source, "float64")
 
 
-@dataclass(frozen=True)
-class Data:
-    """`source` takes the shape if the set is generated, and nothing if it is real."""
-
-    label: str
-    m: int
-    n: int
-    source: Callable[..., Array]
-    generated: bool = True
-    dtype: str = "float32"
-
-    @property
-    def name(self) -> str:
-        return f"{self.label}, {self.dtype}, {self.m} x {self.n}"
-
-    def sized(self, m: int, n: int) -> "Data":
-        return replace(self, m=m, n=n)
-
-    @property
-    def double(self) -> "Data":
-        return replace(self, dtype="float64")
-
-    def make(self) -> Array:
-        a = self.source(self.m, self.n) if self.generated else self.source()
-        return np.ascontiguousarray(a, self.dtype)
+def on_the_globe(values: Array) -> tuple[Any, Any]:
+    """Such a field as a DataArray, and the area of a cell at each latitude."""
+    times, m, n = values.shape
+    coords = {"time": np.arange(times), "lat": np.linspace(-89.5, 89.5, m), "lon": np.arange(n)}
+    field = _package("xarray", "eof").DataArray(values, coords)
+    return field, np.cos(np.deg2rad(field.lat))
 
 
-def fitted(session: Session, sets: list[Data]) -> list[Data]:
-    """A quick run has small generated sets only, and so needs no network."""
-    if session.quick and not all(data.generated for data in sets):
-        session.note("a quick run leaves out MiniLM and MNIST")
-    usable = [data for data in sets if data.generated or not session.quick]
-    return [data.sized(*session.shape(data.m, data.n)) for data in usable]
+def _mirror(rows: Array, m: int) -> Array:
+    return np.concatenate([rows, -rows] * (m // len(rows) // 2))
 
 
-MINILM = Data("MiniLM embeddings", 30522, 384, _minilm, False)
-NORMALISED = Data("layer-normalised MiniLM", 30522, 384, _layer_normalised, False)
-MNIST = Data("MNIST", 5000, 784, _mnist, False)
-SCALED_MNIST = Data("MNIST / 255", 5000, 784, lambda: _mnist() / 255, False)
-SHIFTED_MNIST = Data("MNIST and its shifts", 25000, 784, _shifted_mnist, False)
+def mirrored(spec: Spec) -> Data:
+    """A few rows of that kind and their negatives, in turn. The mean is then exactly zero, and the
+    exact answers follow from those for the few rows."""
+    label = "Gaussian" if spec.cond_b == 1 else f"cond {spec.cond_b:.0e}"
+    rows = replace(spec, m=DISTINCT_ROWS)
+    return Data(label, spec.m, spec.n, lambda rng, m, n: _mirror(rows.make(), m), spec.dtype)
+
+
+def mirrored_response(a: Array) -> Array:
+    noise = np.random.default_rng(1).standard_normal(DISTINCT_ROWS)
+    return _mirror((a[:DISTINCT_ROWS].mean(axis=1) + noise / 8).astype(a.dtype), len(a))
+
+
+def response(a: Array, intercept: float = 0) -> Array:
+    return a.sum(axis=1) + np.random.default_rng(1).standard_normal(len(a), a.dtype) + intercept
+
+
+def row_weights(m: int) -> Array:
+    return np.random.default_rng(1).uniform(0.5, 2, m)
+
+
+def mass_matrix(m: int) -> Any:
+    """That of linear elements on a graded mesh."""
+    widths = np.diff(np.linspace(0, 1, m) ** 2)
+    diagonal = (np.append(widths, 0) + np.append(0, widths)) / 3
+    return scipy.sparse.diags([widths / 6, diagonal, widths / 6], [-1, 0, 1], format="csr")
+
+
+MINILM = Data("MiniLM embeddings", 30522, 384, _minilm, is_real=True)
+NORMALISED = Data("layer-normalised MiniLM", 30522, 384, _layer_normalised, is_real=True)
+MNIST = Data("MNIST", 5000, 784, _mnist, is_real=True)
+SCALED_MNIST = Data("MNIST / 255", 5000, 784, lambda: _mnist() / 255, is_real=True)
+SHIFTED_MNIST = Data("MNIST and its shifts", 25000, 784, _shifted_mnist, is_real=True)
 BURGERS = Data("Burgers snapshots", 50000, 400, _burgers)
 DESIGN = Data("one-hot design", 40000, 300, _design)
-LOG_COUNTS = Data("log counts", 20000, 2000, _log_counts)
+LOG_COUNTS = Data("log counts", 20000, 2000, lambda rng, m, n: _sparse_counts(rng, m, n).toarray())
+SPARSE_COUNTS = Data(f"CSR, {prepared.NONZERO_COUNTS:.0%} nonzero", 20000, 2000, _sparse_counts)
+REPEATED_COUNTS = Data(SPARSE_COUNTS.label, 400_000, 1000, _repeated_counts)
+PATCHES = Data("photograph patches", 265_860, 64, _patches)
 FIELDS = Data("smooth signals", 400, 4096, _fields)
 GAUSSIAN = Data("Gaussian", 50000, 768, _gaussian)
-GENOTYPES = Data("genotypes", 40000, 500, _genotypes, dtype="int8")
+GENOTYPES = Data("genotypes", 40000, 500, prepared.genotypes, "int8")
 CORRELATED = Data("correlated", 40000, 500, _correlated)
-READINGS = Data("large mean", 20000, 400, _readings)
+# These are like barometers: correlated sensors that read near 1000 and vary by about 1.
+READINGS = Data("large mean", 20000, 400, partial(_correlated, mean=1000, decay=1))

@@ -23,7 +23,7 @@ def run(output: Path) -> None:
     result = svd(a)
     verify(a, result)
     exact = peers.gejsv(a.astype(np.float64))[1]
-    theirs = peers.on_matrix({"SciPy": peers.lapack("gesdd")}, a)
+    theirs = {"SciPy": peers.SVDS["gesdd"](peers.by_columns(a))}
     session = Session(Namespace(quick=False, runs=None))
     times, lines = race(session, {"gramsvd": partial(svd, a), **theirs}, a.nbytes), []
     for name, (u, s, vh) in {"gramsvd": result, "SciPy": theirs["SciPy"]()}.items():

@@ -1,18 +1,22 @@
-"""Measured figures beside their targets: the rows that most suites record, and their table."""
+"""Measured figures beside their targets: the rows that most suites record."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean, median, median_low
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from gramsvd.bench import baseline
 from gramsvd.bench.session import Row, Session
-from gramsvd.bench.table import number, render
+from gramsvd.bench.table import number
 from gramsvd.bench.timing import Calls, race, speed_ups
 
 OURS = "gramsvd"
+
+# The targets for the geometric mean of some rows, and for the worst of them.
+Limits: TypeAlias = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -48,17 +52,24 @@ def compare(
     check: Callable[[Any], Any] | None,
     others: Calls | None = None,
     error: Callable[[Any], float] | None = None,
+    controls: Calls | None = None,
 ) -> Row:
-    """How many times faster we are than the fastest rival. `check` raises if we are wrong."""
-    errors, others = {}, others or {}
+    """How many times faster we are than the fastest rival. `check` raises if we are wrong.
+
+    It may return the errors that it found. `controls` are not rivals, but take every turn, and the
+    row has each one's times over ours.
+    """
+    checked: dict[str, float] = {}
+    errors, others, controls = {}, others or {}, controls or {}
 
     def inspect(name: str, result: Any) -> None:
         if check and name == OURS:
-            check(result)
-        if error:
+            checked.update(check(result) or {})
+        if error and name not in controls:
             errors[name] = error(result)
 
-    times = race(session, {OURS: ours, **rivals, **others}, size, rivals, others, inspect)
+    calls = {OURS: ours, **controls, **rivals, **others}
+    times = race(session, calls, size, rivals, others, inspect)
     runs = speed_ups(times, OURS, rivals)
     middle = runs.index(median_low(runs))
     turns = {name: x.runs[middle] for name, x in times.items() if middle < len(x.runs)}
@@ -71,31 +82,39 @@ def compare(
         "seconds": {name: time.seconds for name, time in times.items()},
         "stages": {stage: float(np.sum(x)) for stage, x in times[OURS].stages.items()},
         "errors": errors,
+        "checked": checked,
+        **{name: speed_ups(times, OURS, [name]) for name in controls},
+        **baseline.ratios(session, times, OURS),
     }
 
 
-def row_of(work: Work) -> Row:
+def _row(work: Work) -> Row:
     found = work.measure()
     row = figure(work.name, found["runs"], work.limit, work.at_most)
     return {**row, "kind": "work", "group": work.group, **found}
 
 
-def measure(
-    session: Session,
-    works: Sequence[Work],
-    groups: Mapping[str, tuple[float, float | None]] | None = None,
+def summaries(
+    title: str, members: Sequence[Any], whole: int, limits: Limits, at_most: bool = False
 ) -> list[Row]:
-    """The chosen rows. `groups` has the targets for a group's geometric mean and its worst row."""
-    rows = list(session.measure({work.title: partial(row_of, work) for work in works}).values())
-    for group, limits in (groups or {}).items():
+    """The geometric mean and the worst of some rows' runs, judged only if all `whole` are there."""
+    rules: dict[str, Any] = {"geometric mean": geometric_mean, "worst": max if at_most else min}
+    count = str(whole)
+    if len(members) < whole:
+        count, limits = f"only {len(members)}", (None, None)
+    return [
+        figure(f"{title}: {word} of {count}", across(rule, members), limit, at_most)
+        for (word, rule), limit in zip(rules.items(), limits, strict=True)
+        if len(members) > 1
+    ]
+
+
+def measure(session: Session, works: Sequence[Work], groups: Mapping[str, Limits]) -> list[Row]:
+    """The chosen rows, and then the summaries of those groups."""
+    rows = list(session.measure({work.title: partial(_row, work) for work in works}).values())
+    for group, limits in groups.items():
         members = [row["runs"] for row in rows if row.get("group") == group]
-        whole = len(members) == sum(work.group == group for work in works)
-        if len(members) < 2:
-            continue
-        rules: dict[str, Callable[[Any], float]] = {"geometric mean": geometric_mean, "worst": min}
-        for (word, rule), limit in zip(rules.items(), limits, strict=True):
-            name = f"{group}: {word} of {'' if whole else 'only '}{len(members)}"
-            rows.append(figure(name, across(rule, members), limit if whole else None))
+        rows += summaries(group, members, sum(work.group == group for work in works), limits)
     return rows
 
 
@@ -125,9 +144,3 @@ def times(row: Row) -> list[str]:
         return ["", "", ""]
     ours, theirs = (number(time * 1e3) for time in seconds(row))
     return [ours, row["peer"], theirs]
-
-
-def report(rows: list[Row]) -> str:
-    header = ["work", "our ms", "rival", "its ms", "measured", "range", "target", ""]
-    lines = [[row["work"], *times(row), *value(row), *verdict(row)] for row in rows]
-    return render("Times faster than the fastest rival, unless a unit is given", header, lines)

@@ -4,9 +4,7 @@ import math
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -14,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from gramsvd import svd, testing
-from gramsvd.bench.checks import verify
+from gramsvd._types import Array
+from gramsvd.bench import baseline, calls, checks, memory, runner
 from gramsvd.bench.matrices import Spec
-from gramsvd.bench.memory import in_new_process, peak, status
+from gramsvd.bench.memory import status
 from gramsvd.bench.session import Row, Session, Unavailable
-from gramsvd.bench.table import number, render
-from gramsvd.bench.timing import race
+from gramsvd.bench.table import Table, number, render_all
 
 
-def _working_memory(m: int) -> list[Row]:
-    a, out = Spec(m, 128).make(), np.ones((m, 128), np.float32)
-    used, _ = peak(partial(svd, a, out=out, threads=2))
-    return [{"kind": "memory", "m": m, "n": 128, "bytes": used}]
+def _working_memory(session: Session, m: int) -> Row:
+    contest = runner.Contest(partial(calls.svd_into_out, threads=2), {}, None)
+    workload = runner.Workload("", Spec(m, 128), contest, memory="MB")
+    return {"kind": "memory", **runner.measure(session, workload)}
 
 
 def _factor_file(folder: str, m: int) -> Row:
@@ -62,42 +60,37 @@ def _factor_file(folder: str, m: int) -> Row:
     }
 
 
-def _file(session: Session) -> list[Row]:
+def _file(session: Session) -> Row:
+    memory.require_linux()
     m = 2**18 if session.quick else 2**25
     with tempfile.TemporaryDirectory(dir=session.options.scratch) as folder:
         if shutil.disk_usage(folder).free < 2.2 * m * 256:
             raise Unavailable("there is too little disk space for the large file; see --scratch")
-        return [in_new_process(_factor_file, folder, m)]
+        return baseline.once(session, "seconds", _factor_file, folder, m)
 
 
-def _dask(session: Session) -> list[Row]:
-    da, a = import_module("dask.array"), Spec(2**16 if session.quick else 2**20, 64).make()
+def _dask(session: Session, chunks: int) -> Row:
+    def check(a: Array, factors: tuple[Any, ...]) -> None:
+        u, s, vh = map(np.asarray, factors)
+        errors = testing.svd_errors(a, u, s, vh, s)._asdict()
+        checks.within(
+            "the SVD on Dask is wrong", errors, testing.contract(a.dtype, 64, 1)._asdict()
+        )
 
-    def computed(function: Callable[[Any], Any], lazy: Any) -> Any:
-        """Each side leaves its U in chunks."""
-        return import_module("dask").persist(*function(lazy))
-
-    rows = []
-    for chunks in (8, 64):
-        lazy = da.from_array(a, (len(a) // chunks, -1), name=False)
-        verify(a, svd(lazy))
-        calls = {
-            "gramsvd": partial(computed, svd, lazy),
-            "dask": partial(computed, da.linalg.svd, lazy),
-        }
-        seconds = {name: time.seconds for name, time in race(session, calls, a.nbytes).items()}
-        rows.append({"kind": "dask", "m": len(a), "n": 64, "chunks": chunks, **seconds})
-    return rows
+    call = partial(calls.on_dask, chunks=chunks)
+    rivals = {"dask": partial(call, path="dask.array.linalg.svd")}
+    contest = runner.Contest(partial(call, path="gramsvd.svd"), rivals, check)
+    spec = Spec(2**16 if session.quick else 2**20, 64)
+    row = runner.measure(session, runner.Workload("", spec, contest))
+    return {"kind": "dask", "chunks": chunks, **row["seconds"], **row}
 
 
 def run(session: Session) -> list[Row]:
-    plan: dict[str, Callable[[], list[Row]]] = {}
-    if session.has("dask", "Dask"):
-        plan["dask"] = partial(_dask, session)
+    plan = {f"dask, {chunks} chunks": partial(_dask, session, chunks) for chunks in (8, 64)}
     for m in (2**12, 2**15) if session.quick else (2**15, 2**18, 2**21):
-        plan[f"memory, {m} x 128"] = partial(in_new_process, _working_memory, m)
+        plan[f"memory, {m} x 128"] = partial(_working_memory, session, m)
     plan["file"] = partial(_file, session)
-    return [row for rows in session.measure(plan).values() for row in rows]
+    return list(session.measure(plan).values())
 
 
 def _describe(row: Row) -> list[str]:
@@ -111,12 +104,10 @@ def _describe(row: Row) -> list[str]:
     return [f"{number(row['bytes'] / 1e9)} GB file to a file", heap]
 
 
-HEADER = ["work", "measured", "float32"]
-
-
-def lines(rows: list[Row]) -> list[list[str]]:
-    return [[*_describe(row), f"{row['m']} x {row['n']}"] for row in rows]
+def tables(rows: list[Row]) -> list[Table]:
+    lines = [[*_describe(row), f"{row['m']} x {row['n']}"] for row in rows]
+    return [("Large data", ["work", "measured", "float32"], lines)]
 
 
 def report(rows: list[Row]) -> str:
-    return render("Large data", HEADER, lines(rows))
+    return render_all(tables(rows))

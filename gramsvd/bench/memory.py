@@ -1,16 +1,28 @@
 """The resident memory that a call needs, on Linux."""
 
 import ctypes
-import multiprocessing
+import mmap
 import sys
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gramsvd.bench.session import Unavailable
+from gramsvd.bench.calls import Call
+from gramsvd.bench.session import Row, Unavailable
 
 Result = TypeVar("Result")
+
+# Each unit's figure, from the bytes that were used, the number of columns and the result.
+UNITS: dict[str, Callable[[int, int, Any], float]] = {
+    "MB": lambda used, n, result: used / 1e6,
+    "n^2 bytes": lambda used, n, result: used / n**2,
+    "U": lambda used, n, result: (used - 64 * n**2) / result.U.nbytes,
+}
+
+
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise Unavailable("memory is measured on Linux only")
 
 
 def status(field: str) -> int:
@@ -18,16 +30,9 @@ def status(field: str) -> int:
     return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
 
 
-def in_new_process(function: Callable[..., Result], *arguments: Any) -> Result:
-    """So that nothing that an earlier step freed can hide an allocation."""
-    if sys.platform != "linux":
-        raise Unavailable("memory is measured on Linux only")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
 def peak(call: Callable[[], Result]) -> tuple[int, Result]:
     """The most bytes that the call adds to this process, and its result."""
+    require_linux()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)  # or the call could reuse, unseen, what making its input left on the heap
     try:
@@ -36,4 +41,12 @@ def peak(call: Callable[[], Result]) -> tuple[int, Result]:
         raise Unavailable("this system cannot reset the peak of memory; skipped it") from None
     before = status("VmRSS")
     result = call()
-    return status("VmHWM") - before, result
+    return max(status("VmHWM") - before, mmap.PAGESIZE), result
+
+
+def measure(unit: str, call: Call, check: Callable[..., Any] | None, *arguments: Any) -> Row:
+    used, result = peak(call(*arguments))
+    if check:
+        check(*arguments, result)
+    figure = UNITS[unit](used, arguments[0].shape[1], result)
+    return {"runs": [figure], "unit": f" {unit}", "bytes": used}

@@ -1,8 +1,10 @@
-"""Other people's thin SVDs. Each returns U, S and Vh, and leaves its argument alone."""
+"""Other people's solvers, as calls. Each SVD returns U, S and Vh, and leaves its argument alone."""
 
-from collections.abc import Callable, Container
+import warnings
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,12 +12,36 @@ import scipy.linalg
 
 from gramsvd._core import runtime
 from gramsvd._types import Array
-from gramsvd.bench.session import Session
+from gramsvd.bench import datasets
+from gramsvd.bench.calls import RTOL, Call, Estimator, Timed, function
+from gramsvd.bench.session import Session, Unavailable, package
 
 Peer: TypeAlias = Callable[[Array], Any]
 
 # The fastest of these in each cell is the one to beat.
 RIVALS = ("gesdd", "gejsv", "MKL")
+SCIKIT_LEARN = "scikit-learn"
+PCA_SOLVERS = ("covariance_eigh", "randomized", "arpack", "full")
+
+
+def ready(session: Session, calls: Mapping[str, Call], *arguments: Any) -> dict[str, Timed]:
+    """The peers that can run here, each ready to be timed. A note names the others."""
+    found = {}
+    for name, call in calls.items():
+        try:
+            found[name] = call(*arguments)
+        except Unavailable as reason:
+            session.note(str(reason))
+    return found
+
+
+def by_columns(a: Array) -> Array:
+    """The matrix, or each one of a stack, in the Fortran order that LAPACK works in."""
+    return np.ascontiguousarray(a.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+def as_floats(x: Any) -> Any:
+    return x if x.dtype.kind == "f" else x.astype(np.float32)
 
 
 def gejsv(a: Array) -> tuple[Array, Array, Array]:
@@ -25,6 +51,12 @@ def gejsv(a: Array) -> tuple[Array, Array, Array]:
     if failed:
         raise np.linalg.LinAlgError(f"gejsv failed with INFO={failed}")
     return u, s * (work[0] / work[1]), v.T
+
+
+def _real_gejsv(a: Array) -> Timed:
+    if a.dtype.kind == "c":
+        raise Unavailable("SciPy has no complex gejsv; skipped it")
+    return partial(gejsv, a)
 
 
 def numpy_gram(a: Array) -> tuple[Array, Array, Array]:
@@ -40,41 +72,93 @@ def lapack(driver: Any) -> Peer:
     return partial(scipy.linalg.svd, full_matrices=False, check_finite=False, lapack_driver=driver)
 
 
-def pytorch(session: Session) -> Any:
-    """The module, with as many threads as gramsvd has, or None."""
-    if not session.has("torch", "PyTorch's MKL"):
-        return None
-    torch = import_module("torch")
+def pytorch(name: str, *arguments: Array, **options: Any) -> Timed:
+    """That function of torch.linalg, with as many threads as gramsvd has."""
+    torch = package("torch", "PyTorch's MKL")
     torch.set_num_threads(runtime.default_threads())
-    return torch
+    # The first call of MKL loads its code, and must not be a peer's only turn.
+    torch.linalg.svd(torch.from_numpy(np.eye(64, dtype=arguments[0].dtype)))
+    return partial(getattr(torch.linalg, name), *map(torch.from_numpy, arguments), **options)
 
 
-def available(session: Session, dtype: Any, names: Container[str] | None = None) -> dict[str, Peer]:
-    peers: dict[str, Peer] = {
-        "gesdd": lapack("gesdd"),
-        "gesvd": lapack("gesvd"),
-        "gejsv": gejsv,
-        "NumPy": partial(np.linalg.svd, full_matrices=False),
-        "NumPy Gram": numpy_gram,
-    }
-    peers = {name: peer for name, peer in peers.items() if names is None or name in names}
-    if np.dtype(dtype).kind == "c" and peers.pop("gejsv", None):
-        session.note("SciPy has no complex gejsv; skipped it")
-    if (names is None or "MKL" in names) and (torch := pytorch(session)):
-        peers["MKL"] = lambda a: torch.linalg.svd(torch.from_numpy(a), full_matrices=False)
-        peers["MKL"](np.eye(64, dtype=dtype))  # its first call loads code, and may be its only turn
-    return peers
+SVDS: dict[str, Call] = {
+    "gesdd": lambda a: partial(lapack("gesdd"), a),
+    "gesvd": lambda a: partial(lapack("gesvd"), a),
+    "gejsv": _real_gejsv,
+    "NumPy": function("numpy.linalg.svd", full_matrices=False),
+    "MKL": partial(pytorch, "svd", full_matrices=False),
+}
+GEQRF = {"geqrf": function("scipy.linalg.qr", mode="economic", check_finite=False)}
+LEAST_SQUARES = {
+    driver: function("scipy.linalg.lstsq", check_finite=False, lapack_driver=driver)
+    for driver in ("gelsd", "gelsy", "gelss")
+}
 
 
-def least_squares(a: Array, b: Array) -> dict[str, Callable[[], Any]]:
-    solve = partial(scipy.linalg.lstsq, np.asfortranarray(a), b, check_finite=False)
-    drivers: Any = "gelsd", "gelsy", "gelss"
-    return {driver: partial(solve, lapack_driver=driver) for driver in drivers}
+def svds(*names: str) -> dict[str, Call]:
+    return {name: SVDS[name] for name in names}
 
 
-def on_matrix(peers: dict[str, Peer], a: Array) -> dict[str, Callable[[], Any]]:
-    """LAPACK gets Fortran order, made outside the timing."""
-    by_columns = np.asfortranarray(a)
-    return {
-        name: partial(peer, a if peer is numpy_gram else by_columns) for name, peer in peers.items()
-    }
+def pca(k: int | None, solver: str = "auto") -> Estimator:
+    return Estimator("sklearn.decomposition.PCA", k, svd_solver=solver, random_state=0)
+
+
+def scaled_pca(k: int, x: Array) -> Timed:
+    scaler, model = Estimator("sklearn.preprocessing.StandardScaler").new(), pca(k).new()
+    return lambda: model.fit(scaler.fit_transform(x))
+
+
+def arpack_pca(k: int, x: Array) -> Timed:
+    def fit() -> Any:
+        start = np.random.default_rng(0).standard_normal(min(x.shape), x.dtype)
+        s = scipy.sparse.linalg.svds(x - x.mean(axis=0), k, v0=start)[1]
+        return SimpleNamespace(singular_values_=np.sort(s)[::-1])
+
+    return fit
+
+
+def faiss_pca(k: int, x: Array) -> Timed:
+    faiss = package("faiss", "its PCAMatrix")
+    faiss.omp_set_num_threads(runtime.default_threads())
+
+    def fit() -> Any:
+        model = faiss.PCAMatrix(x.shape[1], k)
+        model.train(x)
+        squares = faiss.vector_to_array(model.eigenvalues)[:k]
+        return SimpleNamespace(singular_values_=np.sqrt(abs(squares)))
+
+    return fit
+
+
+def quietly(call: Call, *arguments: Any) -> Timed:
+    """For a peer that warns about its own choice of solver."""
+    timed = call(*arguments)
+
+    def run() -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return timed()
+
+    return run
+
+
+def pymor_pod(method: str, a: Array) -> Timed:
+    pod = package("pymor.algorithms.pod", "its pod").pod
+    import_module("pymor.core.logger").set_log_levels({"pymor": "ERROR"})
+    space = import_module("pymor.vectorarrays.numpy").NumpyVectorSpace
+    return lambda: pod(space.from_numpy(a), rtol=RTOL, method=method)
+
+
+def xeofs(k: int, values: Array) -> Timed:
+    model = Estimator("xeofs.single.EOF", k, use_coslat=True)
+    return quietly(model.fit, datasets.on_the_globe(values)[0], "time")
+
+
+def robust_table(a: Array, b: Array) -> Timed:
+    statsmodels = package("statsmodels.api", "the robust table")
+    design = statsmodels.add_constant(a, prepend=False)
+
+    def table() -> Any:
+        fit = statsmodels.OLS(b, design).fit(cov_type="HC1", use_t=True)
+        return fit.bse, fit.pvalues, fit.conf_int()
+
+    return table

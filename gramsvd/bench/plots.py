@@ -10,8 +10,7 @@ from gramsvd import testing
 from gramsvd._atomic import replacing
 from gramsvd._optional import require
 from gramsvd._types import Array
-from gramsvd.bench import accuracy, cores, figures, pca, speed, targets
-from gramsvd.bench import map as speed_map
+from gramsvd.bench import accuracy, cores, figures, peers, reports, speed, targets
 from gramsvd.bench.matrices import PATCH
 from gramsvd.bench.record import Record
 from gramsvd.bench.session import Row
@@ -112,7 +111,7 @@ def _targets(rows: list[Row]) -> Any:
 
 def _ratios(rows: list[Row]) -> Any:
     """Each speed-up as a bar from 1, with the range of its runs."""
-    rows = [row for row in rows if "measured" in row and "unit" not in row]
+    rows = [row for row in rows if "measured" in row and "unit" not in row and not row["at_most"]]
     figure = _figure(10, 0.3 * len(rows) + 1)
     axes = figure.subplots()
     for place, row in enumerate(rows):
@@ -132,7 +131,7 @@ def _ratios(rows: list[Row]) -> Any:
 
 
 def _map(rows: list[Row]) -> Any:
-    columns, aspects, grids = speed_map.grids(rows)
+    columns, aspects, grids = reports.grids(rows)
     figure = _figure(5 * len(grids), 3.8)
     panels = figure.subplots(1, len(grids), squeeze=False)[0]
     for axes, (dtype, grid) in zip(panels, grids.items(), strict=True):
@@ -152,7 +151,7 @@ def _map(rows: list[Row]) -> Any:
 
 def _pca(rows: list[Row]) -> Any:
     """A line for each matrix, and a mark on it for each solver."""
-    fits, names = pca.fits(rows)
+    fits, names = reports.pca_fits(rows)
     if not fits:
         return _ratios(rows)
     figure = _figure(12, 0.42 * len(fits) + 1.6)
@@ -163,7 +162,7 @@ def _pca(rows: list[Row]) -> Any:
         style = {"color": f"C{index}", "markersize": 5}
         if name == figures.OURS:
             style = {"color": "black", "markersize": 8, "zorder": 3}
-        label = f"{name}'s default" if name == pca.DEFAULT else name
+        label = f"{name}'s default" if name == peers.SCIKIT_LEARN else name
         times.semilogx(
             [row["seconds"][name] for row in found], heights, marker, label=label, **style
         )
@@ -271,15 +270,8 @@ def _large(rows: list[Row]) -> Any:
 
 _FIGURES: dict[str, Callable[[list[Row]], Any]] = {
     "speed": _speed,
-    "real": _ratios,
     "map": _map,
-    "small": _ratios,
     "pca": _pca,
-    "sparse": _ratios,
-    "correlated": _ratios,
-    "covariance": _ratios,
-    "modes": _ratios,
-    "regression": _ratios,
     "cores": _cores,
     "accuracy": _accuracy,
     "targets": _targets,
@@ -290,7 +282,7 @@ _FIGURES: dict[str, Callable[[list[Row]], Any]] = {
 
 
 def draw(record: Record, path: Path) -> None:
-    _save(_FIGURES[record["suite"]](record["rows"]), path)
+    _save(_FIGURES.get(record["suite"], _ratios)(record["rows"]), path)
 
 
 def draw_demo(image: Array, s: Array, vh: Array, path: Path) -> None:

@@ -11,8 +11,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-import scipy.ndimage
-import scipy.optimize
+import scipy
 from numpy.random import Generator
 from numpy.typing import NDArray
 

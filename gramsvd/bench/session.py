@@ -7,20 +7,29 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeAlias, TypeVar
 
-from gramsvd.bench.matrices import Spec
-
 Row: TypeAlias = dict[str, Any]
 Item = TypeVar("Item")
+Shaped = TypeVar("Shaped", bound=Any)
 
 
 class Unavailable(Exception):
     """A row cannot be measured here. The message says why."""
 
 
+def package(module: str, what: str) -> Any:
+    """Imports an optional module, without which `what` is skipped."""
+    name = module.partition(".")[0]
+    if not find_spec(name):
+        raise Unavailable(f"{name} is not installed; skipped {what}")
+    return import_module(module)
+
+
 @dataclass
 class Session:
     options: argparse.Namespace
     notes: list[str] = field(default_factory=list)
+    # With --baseline, this runs a function in the process of the other build.
+    baseline: Callable[..., Any] | None = None
 
     @property
     def quick(self) -> bool:
@@ -38,9 +47,9 @@ class Session:
         """The shape itself, or a small one like it for a quick run."""
         return (min(m // 8, 4000), n // 8 if n > 128 else n) if self.quick else (m, n)
 
-    def sized(self, spec: Spec) -> Spec:
-        m, n = self.shape(spec.m, spec.n)
-        return replace(spec, m=m, n=n)
+    def sized(self, data: Shaped) -> Shaped:
+        m, n = self.shape(data.m, data.n)
+        return replace(data, m=m, n=n)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gramsvd import AccuracyWarning, svd
 from gramsvd._types import Array
-from gramsvd.bench import files, peers
+from gramsvd.bench import baseline, calls, files, peers
 from gramsvd.bench.checks import verify
 from gramsvd.bench.machine import Roofline
 from gramsvd.bench.matrices import METHODS, Spec, paper_grid
@@ -33,9 +33,11 @@ def _measure(session: Session, a: Array) -> Row:
             if method == "auto" or (type(error) is ArithmeticError and not session.options.data):
                 raise
             session.note(f"{a.shape[0]} x {a.shape[1]}: {error}")
-    theirs = peers.on_matrix(peers.available(session, a.dtype), a)
+    theirs = peers.ready(session, peers.SVDS, peers.by_columns(a))
+    theirs["NumPy Gram"] = partial(peers.numpy_gram, a)
+    earlier = baseline.contender(session, a.nbytes, calls.SVD, a)
     rivals, others = theirs.keys() & peers.RIVALS, theirs.keys() - peers.RIVALS
-    times = race(session, ours | theirs, a.nbytes, rivals, others, _finite)
+    times = race(session, ours | earlier | theirs, a.nbytes, rivals, others, _finite)
     return {
         "kind": "cell",
         "m": a.shape[0],
@@ -48,6 +50,7 @@ def _measure(session: Session, a: Array) -> Row:
         "peers": {name: times[name].seconds for name in theirs if name in times},
         "runs": speed_ups(times, "gramsvd auto", rivals),
         "errors": errors,
+        **baseline.ratios(session, times, "gramsvd auto"),
     }
 
 

@@ -1,6 +1,10 @@
 """Tables of plain text."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+# A table is its title, its header and its lines.
+Table: TypeAlias = tuple[str, list[str], list[list[str]]]
 
 
 def number(value: float | None, suffix: str = "") -> str:
@@ -20,3 +24,8 @@ def render(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> 
         for line in lines
     )
     return "\n".join([title, *text, ""])
+
+
+def render_all(tables: Iterable[Table]) -> str:
+    """Tables with no lines are left out."""
+    return "\n".join(render(title, header, lines) for title, header, lines in tables if lines)

@@ -1,29 +1,27 @@
 """The project's speed targets, each as a ratio within this run."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from statistics import geometric_mean, median
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from gramsvd import svd
 from gramsvd._core import runtime
 from gramsvd._types import Array
-from gramsvd.bench import baseline, peers
-from gramsvd.bench.checks import verify
-from gramsvd.bench.figures import across, figure, value, verdict
+from gramsvd.bench import baseline, calls, checks, contests, datasets, peers, runner
+from gramsvd.bench.figures import OURS, across, figure, value, verdict
 from gramsvd.bench.machine import Roofline
-from gramsvd.bench.matrices import COLUMNS, Spec, paper_grid, patches, photograph
+from gramsvd.bench.matrices import COLUMNS, Spec, paper_grid
+from gramsvd.bench.runner import Contest, Workload
 from gramsvd.bench.session import Row, Session
 from gramsvd.bench.speed import rival_seconds, roofline_text
-from gramsvd.bench.table import number, render
-from gramsvd.bench.timing import CLOSE, Timing, best_time, one_setting, race, speed_ups
+from gramsvd.bench.table import number, render_all
+from gramsvd.bench.timing import CLOSE, best_time, race
 
-Plan: TypeAlias = dict[str, Callable[[], list[Row]]]
-
+BESIDE_LAPACK = replace(contests.SAMPLED_SVD, rivals=peers.svds(*peers.RIVALS))
 # From this many entries, the rivals first try an eighth of the rows.
 HUGE = 2**28
 
@@ -46,45 +44,28 @@ def _is_tall(m: int, n: int) -> bool:
     return m >= 2048 * n
 
 
-def _rivals(session: Session, a: Array, needed: str) -> dict[str, peers.Peer]:
-    found = peers.available(session, a.dtype, peers.RIVALS)
-    if a.size < HUGE:
-        return found
-    trials = peers.on_matrix(found, a[: len(a) // 8])
-    seconds = {name: best_time(call, 0, a.nbytes // 4).seconds for name, call in trials.items()}
-    slow = [x for x in found if seconds[x] > CLOSE * min(seconds.values()) and x != needed]
+def _slow_rivals(session: Session, spec: Spec, needed: str) -> list[str]:
+    sample = peers.by_columns(replace(spec, m=spec.m // 8).make())
+    trials = peers.ready(session, BESIDE_LAPACK.rivals, sample)
+    seconds = {name: best_time(call, 0, 2 * sample.nbytes).seconds for name, call in trials.items()}
+    slow = [x for x in trials if seconds[x] > CLOSE * min(seconds.values()) and x != needed]
     for name in slow:
         session.note(
-            f"{name} was skipped at {a.shape[0]} x {a.shape[1]} in {a.dtype}: on an eighth of the "
+            f"{name} was skipped at {spec.m} x {spec.n} in {spec.dtype}: on an eighth of the "
             f"rows it took over {CLOSE} times as long as the fastest rival"
         )
-    return {name: peer for name, peer in found.items() if name not in slow}
+    return slow
 
 
-def _cell(
-    session: Session, work: str, make: Callable[[], Array], earlier: Callable[[], Any] | None = None
-) -> list[Row]:
-    a, errors = make(), {}
-
-    def inspect(name: str, result: Any) -> None:
-        if name == "ours":
-            errors.update(verify(a, result, sample=True))
-
-    rivals = peers.on_matrix(_rivals(session, a, "gesdd" if work == PLAIN else ""), a)
-    calls: dict[str, Callable[[], Any]] = {"ours": partial(svd, a)}
-    calls |= ({"baseline": earlier} if earlier else {}) | rivals
-    times = race(session, calls, a.nbytes, rivals, inspect=inspect)
-    cell = {
-        "kind": "cell",
-        "work": work,
-        "m": a.shape[0],
-        "n": a.shape[1],
-        "ours": {**times["ours"].stages, "total": times["ours"].seconds},
-        "peers": {name: times[name].seconds for name in rivals if name in times},
-        "runs": speed_ups(times, "ours", rivals),
-        "errors": errors,
-    }
-    return [cell | ({"baseline": speed_ups(times, "ours", ["baseline"])} if earlier else {})]
+def _cell(session: Session, work: str, spec: Spec) -> list[Row]:
+    needed = "gesdd" if work == PLAIN else ""
+    slow = _slow_rivals(session, spec, needed) if spec.m * spec.n >= HUGE else []
+    rivals = peers.svds(*(name for name in peers.RIVALS if name not in slow))
+    row = runner.measure(session, Workload(work, spec, replace(BESIDE_LAPACK, rivals=rivals)))
+    seconds = row.pop("seconds")
+    ours = row.pop("stages") | {"total": seconds.pop(OURS)}
+    theirs = {name: seconds[name] for name in rivals if name in seconds}
+    return [row | {"kind": "cell", "ours": ours, "peers": theirs, "errors": row.pop("checked")}]
 
 
 def speed_up(cell: Row) -> float:
@@ -94,18 +75,6 @@ def speed_up(cell: Row) -> float:
 def _shapes(session: Session) -> list[tuple[int, int]]:
     shapes = paper_grid(session.quick)
     return [(m, n) for m, n in shapes if not session.quick or (n == 16 and m < 2**16)]
-
-
-def _grid(session: Session, earlier: Callable[[Spec], Timing] | None) -> Plan:
-    plan: Plan = {}
-    for work, kind in KINDS.items():
-        for m, n in _shapes(session):
-            spec = replace(kind, m=m, n=n)
-            if _is_tall(m, n) or work in EVERY_CELL_TARGETS:
-                name = f"{work}, {'tall cells, ' if _is_tall(m, n) else ''}{m} x {n}"
-                turn = partial(earlier, spec) if earlier and _is_tall(m, n) else None
-                plan[name] = partial(_cell, session, work, spec.make, turn)
-    return plan
 
 
 def _summaries(session: Session, rows: list[Row]) -> list[Row]:
@@ -121,8 +90,7 @@ def _summaries(session: Session, rows: list[Row]) -> list[Row]:
         if work == PLAIN:
             mean = geometric_mean(cell["peers"]["gesdd"] / cell["ours"]["total"] for cell in tall)
             found.append(figure(f"{name}, against gesdd", [mean], 10))
-        if session.options.baseline:
-            ratios = [cell["baseline"] for cell in tall]
+        if all(ratios := [cell.get(baseline.NAME, []) for cell in tall]):
             found.append(figure(f"{name}, against the baseline", across(geometric_mean, ratios), 1))
             found.append(figure(f"{name}, against the baseline, worst", min(ratios, key=median), 1))
         if work in EVERY_CELL_TARGETS and len(cells) == len(shapes):
@@ -131,34 +99,13 @@ def _summaries(session: Session, rows: list[Row]) -> list[Row]:
     return found
 
 
-def _other_shapes(session: Session) -> Plan:
-    def alone(work: str, make: Callable[[], Array], limit: float) -> list[Row]:
-        (cell,) = _cell(session, work, make)
-        return [cell, figure(work, cell["runs"], limit)]
-
-    def tiny(work: str) -> list[Row]:
-        a = Spec(64, 4).make()
-        theirs = partial(peers.lapack("gesdd"), a)
-        return [figure(work, _ratios(session, a, theirs, partial(svd, a)), 1)]
-
-    shapes = [(100_000, 3), (4096, 192)] if session.quick else [(4_000_000, 3), (131_072, 768)]
-    works: list[tuple[str, Callable[[], Array], int]] = [
-        (f"float32, {m} x {n}", Spec(m, n).make, 3) for m, n in shapes
-    ]
-    if session.has("sklearn", "the photograph") and session.has("PIL", "the photograph"):
-        step = 16 if session.quick else 1
-        works.append(("photograph patches", lambda: patches(photograph())[::step].copy(), 7))
-    name = "float32, 64 x 4, against scipy.linalg.svd"
-    return {**{work[0]: partial(alone, *work) for work in works}, name: partial(tiny, name)}
-
-
 def _roofline(session: Session) -> list[Row]:
     roofline, rows, stages = Roofline(session.quick), [], {}
     for n in (64, 128):
         a = Spec(n * (256 if session.quick else 16384), n).make()
-        calls = {"fresh": partial(svd, a), "out": partial(svd, a, out=np.zeros_like(a))}
+        variants = {"fresh": calls.SVD(a), "out": calls.svd_into_out(a)}
         roofline.measure()
-        times = race(session, calls, a.nbytes)
+        times = race(session, variants, a.nbytes)
         stages[a.shape] = {
             "gram": min(time.stages["gram"] for time in times.values()),
             "multiply": times["fresh"].stages["multiply"],
@@ -172,73 +119,55 @@ def _roofline(session: Session) -> list[Row]:
     return [*rows, roofline.rates()]
 
 
-def _ratios(
-    session: Session, a: Array, slower: Callable[[], Any], faster: Callable[[], Any]
-) -> list[float]:
-    times = race(session, {"slower": slower, "faster": faster}, a.nbytes)
-    return speed_ups(times, "faster", ["slower"])
+def _first_columns(n: int, a: Array) -> calls.Timed:
+    return calls.SVD(a[:, :n].copy())
 
 
-def _with_kernels(name: str, a: Array) -> Any:
-    with one_setting("GRAMSVD_KERNELS", name):
-        return svd(a)
+def _other_targets(session: Session) -> Iterator[tuple[str, float, bool, list[Workload]]]:
+    """Each one's name, limit, whether that is a maximum, and the rows whose worst must meet it."""
 
+    def beside_itself(n: int, spec: Spec, rival: calls.Call, **changes: Any) -> Workload:
+        contest = replace(BESIDE_LAPACK, rivals={"our own": rival}, for_peers=np.asarray)
+        return Workload(f"n = {n}", spec, replace(contest, **changes))
 
-def _evenness(session: Session) -> Plan:
-    """Our time against our own: across layouts, widths, heights and kernel sets."""
-    m = 2**13 if session.quick else 2**18
+    for m, n in [(100_000, 3), (4096, 192)] if session.quick else [(4_000_000, 3), (131_072, 768)]:
+        yield f"float32, {m} x {n}", 3, False, [Workload("", Spec(m, n), BESIDE_LAPACK)]
+    patches = datasets.PATCHES.sized(2**14, 64) if session.quick else datasets.PATCHES
+    yield "photograph patches", 7, False, [Workload("", patches, BESIDE_LAPACK)]
+    tiny = Workload("", Spec(64, 4), Contest(calls.SVD, peers.svds("gesdd"), checks.verify))
+    yield "float32, 64 x 4, against scipy.linalg.svd", 1, False, [tiny]
 
-    def worst(work: str, ratios: dict[str, list[float]]) -> list[Row]:
-        n = max(ratios, key=lambda n: median(ratios[n]))
-        return [figure(f"{work}, worst (n = {n})", ratios[n], 1.2, at_most=True)]
-
-    def orders(work: str) -> list[Row]:
-        ratios = {}
-        for n in COLUMNS:
-            a = Spec(m, n).make()
-            by_columns = partial(svd, np.asfortranarray(a))
-            ratios[str(n)] = _ratios(session, a, by_columns, partial(svd, a))
-        return worst(work, ratios)
-
-    def widths(work: str) -> list[Row]:
-        ratios: dict[str, list[float]] = {}
-        for top in [32] if session.quick else range(32, 129, 16):
-            calls = {str(n): partial(svd, Spec(m, n).make()) for n in range(top - 15, top + 1)}
-            times = race(session, calls, 4 * m * top)
-            ratios |= {n: speed_ups(times, str(top), [n]) for n in calls}
-        return worst(work, ratios)
-
-    def heights(work: str) -> list[Row]:
-        a = Spec(10 * m, 64).make()
-        ratios = _ratios(session, a, partial(svd, a), partial(svd, a[:m]))
-        return [figure(work, ratios, 11, at_most=True)]
-
-    def kernels(name: str, work: str) -> list[Row]:
-        ratios = [
-            _ratios(session, a, partial(_with_kernels, "blas", a), partial(_with_kernels, name, a))
-            for a in (Spec(m, n).make() for n in COLUMNS)
-        ]
-        return [figure(work, min(ratios, key=median), 1)]
-
-    steps: dict[str, Callable[[str], list[Row]]] = {
-        "Fortran over C order": orders,
-        "n over the next multiple of 16": widths,
-        "ten times the rows, n = 64": heights,
-    }
+    m, widths = (2**13, range(17, 33)) if session.quick else (2**18, range(17, 129))
+    rows = [beside_itself(n, Spec(m, n), calls.SVD, for_peers=peers.by_columns) for n in COLUMNS]
+    yield "Fortran over C order", 1.2, True, rows
+    rows = [beside_itself(n, Spec(m, n + -n % 16), partial(_first_columns, n)) for n in widths]
+    yield "n over the next multiple of 16", 1.2, True, rows
+    taller = beside_itself(64, Spec(m, 64), lambda a: calls.SVD(Spec(10 * m, 64).make()))
+    yield "ten times the rows, n = 64", 11, True, [taller]
     for name in runtime.available_kernels()[:-2]:  # all but generic and blas
-        steps[f"{name} kernels against the blas set, worst n"] = partial(kernels, name)
-    return {work: partial(step, work) for work, step in steps.items()}
+        ours, blas = (partial(calls.svd_with_kernels, kernels) for kernels in (name, "blas"))
+        rows = [beside_itself(n, Spec(m, n), blas, call=ours) for n in COLUMNS]
+        yield f"{name} kernels against the blas set", 1, False, rows
+
+
+def _worst(
+    session: Session, name: str, limit: float, at_most: bool, workloads: list[Workload]
+) -> list[Row]:
+    rows = [runner.measure(session, workload) for workload in workloads]
+    row = (max if at_most else min)(rows, key=lambda row: row["measured"])
+    name += f", worst ({row['work']})" if len(rows) > 1 else ""
+    return [row | figure(name, row["runs"], limit, at_most)]
 
 
 def run(session: Session) -> list[Row]:
-    with ExitStack() as stack:
-        earlier = None
-        if python := session.options.baseline:
-            earlier = stack.enter_context(baseline.serving(python, session.turn_seconds))
-        plan = _grid(session, earlier)
-        plan |= {**_other_shapes(session), "share of roofline": partial(_roofline, session)}
-        results = session.measure(plan | _evenness(session))
-    rows = [row for found in results.values() for row in found]
+    plan: dict[str, Callable[[], list[Row]]] = {}
+    for (work, kind), (m, n) in product(KINDS.items(), _shapes(session)):
+        if _is_tall(m, n) or work in EVERY_CELL_TARGETS:
+            name = f"{work}, {'tall cells, ' if _is_tall(m, n) else ''}{m} x {n}"
+            plan[name] = partial(_cell, session, work, replace(kind, m=m, n=n))
+    plan |= {target[0]: partial(_worst, session, *target) for target in _other_targets(session)}
+    plan["share of roofline"] = partial(_roofline, session)
+    rows = [row for found in session.measure(plan).values() for row in found]
     return _summaries(session, rows) + rows
 
 
@@ -257,4 +186,4 @@ def report(rows: list[Row]) -> str:
         ("Targets", ["work", "measured", "range", "target", ""], targets),
     ]
     rates = (roofline_text(row) for row in rows if row["kind"] == "roofline")
-    return "\n".join([*(render(*table) for table in tables if table[2]), *rates])
+    return "\n".join([render_all(tables), *rates])

@@ -142,9 +142,9 @@ def race(
 
 
 def speed_ups(times: Mapping[str, Timing], ours: str, rivals: Collection[str]) -> list[float]:
-    """For each run, the time of its fastest rival over ours."""
+    """For each run, the time of its fastest rival over ours. Empty if no rival was timed."""
     theirs = [times[name].runs for name in rivals if name in times]
     return [
         min(runs[run] for runs in theirs if run < len(runs)) / seconds
-        for run, seconds in enumerate(times[ours].runs)
+        for run, seconds in enumerate(times[ours].runs if theirs else [])
     ]
