@@ -11,6 +11,7 @@ from math import isqrt
 
 import flint
 import numpy as np
+from scipy.linalg import hadamard
 
 BITS = 700
 LONG = np.longdouble
@@ -28,10 +29,6 @@ def _long(whole, exponent=0):
     """An integer of any length times a power of two."""
     extra = max(abs(whole).bit_length() - 63, 0)
     return np.ldexp(LONG(whole >> extra), extra + exponent)
-
-
-def _ratio(p, q):
-    return _long(p, -p.bit_length()) / _long(q, -p.bit_length()) if p else LONG(0)
 
 
 def _real_form(a):
@@ -128,11 +125,59 @@ class Exact:
             directions[: rank // halves] = np.maximum(found[::halves], 1e-17)
         return cls(values, directions)
 
+    @classmethod
+    def of_widened(cls, a, sizes, weights=None, center=False, scale=False):
+        """Of `widened(a, sizes)`, with each weight repeated, for the price of two narrow matrices.
+
+        Its Gram matrix falls into a block for each size, which is a multiple of that of `a`. Only
+        the first column of a Hadamard matrix has a mean, so centring changes only the first block.
+        """
+        others = cls.of(a, weights, False, scale)
+        first = cls.of(a, weights, True, scale) if center else others
+        parts = [first] + [others] * (len(sizes) - 1)
+        factors = np.sqrt(LONG(len(sizes))) * (np.ones(len(sizes)) if scale else sizes)
+        values = np.concatenate([x.values * f for x, f in zip(parts, factors, strict=True)])
+        directions = np.concatenate([part.directions for part in parts])
+        return cls(np.sort(values)[::-1], np.sort(directions)[::-1])
+
+
+def widened(a, sizes):
+    """Each entry becomes a Hadamard matrix whose columns have these sizes, all powers of two."""
+    return np.kron(a, (hadamard(len(sizes)) * sizes).astype(a.dtype))
+
+
+def _solve(matrix, right):
+    """For a positive definite matrix of integers. Fractions would take a hundred times as long."""
+    sizes = [flint.arb(2) ** (row[i].bit_length() // 2) for i, row in enumerate(matrix.tolist())]
+    for bits in 512 << np.arange(8):
+        with flint.ctx.workprec(int(bits)):
+            unit = flint.arb_mat(
+                [
+                    [entry / size / other for entry, other in zip(row, sizes, strict=True)]
+                    for row, size in zip(matrix.tolist(), sizes, strict=True)
+                ]
+            )
+            scaled = flint.arb_mat([[x / size] for x, size in zip(right, sizes, strict=True)])
+            balls = unit.solve(scaled, nonstop=True).entries()
+            largest = max(abs(ball.mid()) for ball in balls)
+            if all(ball.rad() <= largest * 2.0**-200 for ball in balls):
+                parts = [(x / size).mid().man_exp() for x, size in zip(balls, sizes, strict=True)]
+                return np.array([_long(int(whole), int(exponent)) for whole, exponent in parts])
+    raise ArithmeticError("the reference did not converge")
+
 
 def least_squares(a, b, weights, intercept):
-    """The solution for a real matrix of full rank, in extended precision."""
+    """The solution of least norm for a real matrix, in extended precision."""
     gram, exponents, _ = _gram(np.column_stack([a, b]), weights, intercept)
-    rows = gram.tolist()[:-1]
-    x = flint.fmpz_mat([row[:-1] for row in rows]).solve(flint.fmpz_mat([row[-1:] for row in rows]))
-    found = np.array([_ratio(int(entry.p), int(entry.q)) for entry in x.entries()])
-    return np.ldexp(found, exponents[-1] - exponents[:-1])
+    rows, columns = gram.tolist()[:-1], exponents[:-1]
+    normal = flint.fmpz_mat([row[:-1] for row in rows])
+    if normal.rank() < len(rows):
+        # Adding Z Z' leaves one solution, which has Z' x = 0. The shifts make that orthogonality
+        # to the null space in the columns' own units.
+        basis, count = normal.nullspace()
+        live = a.any(axis=0)
+        shifts = np.where(live, 2 * (columns.max(where=live, initial=-2000) - columns), 0)
+        z = np.array([[int(x) for x in row[:count]] for row in basis.tolist()], object)
+        z = flint.fmpz_mat((z // np.gcd.reduce(z) << shifts.astype(object)[:, None]).tolist())
+        normal += z * z.transpose()
+    return np.ldexp(_solve(normal, [row[-1] for row in rows]), exponents[-1] - columns)
