@@ -1,7 +1,8 @@
 """Matrices whose rounding errors do not cancel: few distinct values, and rows that repeat.
 
 Each generator takes a random stream, the shape, and three levels, which are the numbers that a
-direct search may move.
+direct search may move. Kept trials name their generator, so what one draws must never change: write
+a new one instead.
 """
 
 import numpy as np
@@ -73,6 +74,31 @@ def large_then_small(rng, m, n, x):
     return np.where(starts[:, None], x[0] * large[np.cumsum(starts) - 1], small)
 
 
+def large_then_all_tiny(rng, m, n, x):
+    """A few large rows, and then only equal ones, whose squares are near the roundoff of a sum."""
+    a = np.tile(x[1] * rng.choice([1e-8, 2e-8, 1e-7, 2e-4]) * rng.choice([1, -1, x[2]], n), (m, 1))
+    first = min(rng.choice([0, 0, 32, 512]), m - n)
+    a[first : first + n] = x[0] * (np.eye(n), _distinct_rows(rng, n, n))[rng.integers(2)]
+    return a
+
+
+def absorbed(n, tiny=1e-8, gap=32):
+    """Orthogonal rows of signs, each followed by equal rows whose products are lost beside it."""
+    large = hadamard(1 << (n - 1).bit_length())[:, :n]
+    a = np.full((len(large) * gap, n), tiny)
+    a[::gap] = large
+    return a
+
+
+def absorbed_in_blocks(rng, m, n, x):
+    """Such rows down the diagonal, so that the matrix is sparse if the blocks are small."""
+    size = min(rng.choice([4, 8, 16, n]), n)
+    block = x[0] * absorbed(int(size), 1e-8 * (1 - x[1] / 8), rng.choice([8, 24, 32, 32]))
+    count = -(-n // size)
+    a = block_diag(*[block[: max(m // count, 1)]] * count)[:, :n]
+    return a[np.arange(m) % len(a)]
+
+
 def faint_background(rng, m, n, x):
     return hot(m, n) + x[1] * 2.0 ** -rng.choice([8, 12, 24, 26, 27, 52]) * rng.random((m, n))
 
@@ -100,6 +126,8 @@ GENERATORS = [
     kronecker,
     blocks,
     large_then_small,
+    large_then_all_tiny,
+    absorbed_in_blocks,
     faint_background,
     lags,
     steps,
