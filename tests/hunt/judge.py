@@ -2,99 +2,50 @@
 
 import math
 import warnings
-from dataclasses import dataclass
-from functools import cached_property
 
-import exact
 import numpy as np
 import scipy.sparse
 from checks import SURELY_DROPPED, SURELY_KEPT
+from layouts import merged
+from problem import Problem as Problem  # Tests that use the judge also take this from here.
 
 import gramsvd
 from gramsvd import testing
+from gramsvd.sklearn import PCA
 
 # What the manual promises of D x, in units of u, beside the terms in the condition.
 SOLUTION_LIMIT = 16
+# The norm of the values that PCA leaves out is wanted to four times their own limit, by (9) of
+# docs/analysis.md. `noise_variance_` follows its square.
+NOISE_LIMIT = 8
+# Speed only: the exact solution takes too long for more columns.
+MOST_REGRESSORS = 260
 
 
-@dataclass
-class Problem:
-    a: np.ndarray
-    weights: np.ndarray | None = None
-    center: bool = False
-    scale: bool = False
+def _is_right_rank(problem, rank):
+    directions = problem.exact.directions
+    # Each column that is dropped may move by the tolerance, and all in one direction.
+    kept = SURELY_KEPT * max(len(directions) - rank, 1) ** 0.5
+    return (directions > kept).sum() <= rank <= (directions > SURELY_DROPPED).sum()
 
-    @cached_property
-    def exact(self):
-        return exact.Exact.of(self.a, self.weights, self.center, self.scale)
 
-    @cached_property
-    def roots(self):
-        return np.sqrt(np.ones(len(self.a)) if self.weights is None else self.weights)[:, None]
+def _distance_to_nearby(problem, rank):
+    """Where a direction was dropped that was not zero, the contract is about a nearby matrix.
 
-    @cached_property
-    def adjusted(self):
-        """The centred and scaled matrix, without its weights."""
-        a = self.a.astype(np.result_type(self.a, np.longdouble))
-        shares = self.roots.astype(np.longdouble) ** 2
-        shares /= shares.sum()
-        if self.center:
-            a -= a[shares.argmax()].copy()
-            a -= (shares * a).sum(axis=0)
-        if self.scale:
-            spreads = np.sqrt((shares * abs(a) ** 2).sum(axis=0))
-            a /= np.where(spreads > 0, spreads, 1)
-        return a.astype(np.result_type(self.a, float))
-
-    @cached_property
-    def regression(self):
-        """A right-hand side, which fits exactly or not at all, and its solution."""
-        a, misfit = self.a, (len(self.a) + self.a.shape[1]) % 2
-        b = (a.sum(axis=1) + misfit * abs(a).max() * (np.arange(len(a)) % 3)).astype(a.dtype)
-        return b, exact.least_squares(a.astype(float), b.astype(float), self.weights, self.center)
-
-    @property
-    def is_in_range(self):
-        """Beyond the contract's range of column norms, errors are relative to the whole matrix."""
-        sizes = abs(self.a).max(axis=0).astype(float)
-        return sizes[sizes > 0].min(initial=1) >= sizes.max() * (1e-30 if self.u > 1e-9 else 1e-140)
-
-    @property
-    def is_plain(self):
-        return self.weights is None and not (self.center or self.scale)
-
-    @property
-    def options(self):
-        return {"weights": self.weights, "center": self.center, "scale": self.scale}
-
-    @property
-    def u(self):
-        return testing.roundoff(self.a.dtype)
-
-    def cond(self, rank):
-        kept = self.exact.directions[:rank]
-        return kept[0] / kept[-1] if rank and kept[-1] else 1.0 if not rank else math.inf
-
-    def limits(self, rank):
-        """The rows have no limit unless the matrix has exactly that rank."""
-        limits = testing.contract(self.a.dtype, self.a.shape[1], self.cond(rank))
-        more = 0 if self.is_plain else 2.0**-50 * self.cond(rank) / self.u
-        if 0 < rank < self.a.shape[1]:  # the manual's limit on singular matrices
-            hidden = 0 if self.is_plain else 2.0**-50
-            more += float(hidden * self.exact.values[0] / self.exact.values[rank - 1]) ** 2 / self.u
-        limits = limits._replace(values=limits.values + more)
-        return limits._replace(rows=math.inf) if self.exact.directions[rank:].any() else limits
+    This is the most that it may differ by, in the Frobenius norm, and so the most for the values.
+    """
+    dropped = problem.exact.directions[rank:]
+    size = np.linalg.norm(problem.exact.values)
+    return SURELY_KEPT * len(dropped) ** 0.5 * size if dropped.any() else 0
 
 
 def _values(problem, s, info):
-    directions, rank = problem.exact.directions, int(info.rank)
-    # Each column that is dropped may move by the tolerance, and all in one direction.
-    kept = SURELY_KEPT * max(len(directions) - rank, 1) ** 0.5
-    if not (directions > kept).sum() <= rank <= (directions > SURELY_DROPPED).sum():
+    if not _is_right_rank(problem, rank := int(info.rank)):
         return {"rank": math.inf}
-    # Where a direction was dropped that was not zero, the contract is about a nearby matrix.
-    if directions[rank:].any():
-        return {"rank": 0.0}
+    if distance := _distance_to_nearby(problem, rank):
+        true = problem.exact.values[: len(s)]
+        limits = problem.limits(rank).values * problem.u * np.maximum(true, np.finfo(s.dtype).tiny)
+        return {"nearby values": float((abs(s - true) / (limits + distance)).max())}
     error = testing.value_error(s, problem.exact.values)
     return {
         "values": error / problem.limits(rank).values,
@@ -125,85 +76,230 @@ def _residuals(problem, left, right):
     ).max() / problem.u
 
 
+def _masked_rows(problem, scores, vh, rank):
+    """A row of weight 0 gets its projection, or NaN if it holds one.
+
+    The manual gives these no limit, so half of the digits are asked for.
+    """
+    if problem.mask is None:
+        return {}
+    scores, holds_nan = scores[problem.mask.added], np.isnan(problem.mask.rows).any(axis=1)
+    if (np.isnan(scores) != holds_nan[:, None]).any():
+        return {"masked NaN": math.inf}
+    if problem.cond(rank) > 1e7 or holds_nan.all():
+        return {}
+    rows = problem.adjust(problem.mask.rows[~holds_nan])
+    errors = abs(scores[~holds_nan] - rows @ vh.conj().T)[:, :rank].max(axis=1, initial=0)
+    sizes = np.maximum(abs(rows).max(axis=1), abs(problem.adjusted).max() or 1)
+    return {"masked rows": float((errors / sizes).max()) / problem.u**0.5}
+
+
+def _carried_back(a, u):
+    """A' U, in short sums. In one long sum, equal rows would round alike here too."""
+    long = np.result_type(a, np.longdouble)
+    return sum((a[i : i + 32].conj().T @ u[i : i + 32]).astype(long) for i in range(0, len(a), 32))
+
+
+def _worst_column(miss):
+    return float(np.linalg.norm(miss, axis=0).max())
+
+
 def judge_svd(problem, result):
     u, s, vh = result
     shares, limits = _values(problem, s, result.info), problem.limits(result.info.rank)
     shares["V"] = testing.orthogonality(vh.conj().T) / limits.v
     if u is None:
         return shares
+    shares |= _masked_rows(problem, u * s.astype(float), vh, result.info.rank)
+    u = problem.own(u)
     shares["U"] = _orthogonality(problem, u) / limits.u
-    if len(s) == min(np.count_nonzero(problem.roots), problem.a.shape[1]):
+    if len(s) == _most_triplets(problem):
         columns, rows = _residuals(problem, u, s.astype(float)[:, None] * vh)
         return shares | {"columns": columns / limits.columns, "rows": rows / limits.rows}
-    a, u = problem.roots * problem.adjusted, problem.roots * u
-    # In one long sum, equal rows would round alike here too.
-    long = np.result_type(a, np.longdouble)
-    back = sum((a[i : i + 32].conj().T @ u[i : i + 32]).astype(long) for i in range(0, len(a), 32))
-    misses = a @ vh.conj().T - u * s, back - vh.conj().T.astype(a.dtype) * s
-    worst = max(np.linalg.norm(miss, axis=0).max() for miss in misses)
+    a, u, v = problem.roots * problem.adjusted, problem.roots * u, vh.conj().T
+    worst = max(map(_worst_column, [a @ v - u * s, _carried_back(a, u) - v.astype(a.dtype) * s]))
     return shares | {"triplets": worst / (float(s[0]) or 1) / problem.u / limits.columns}
 
 
+def _most_triplets(problem):
+    return min(np.count_nonzero(problem.roots), problem.a.shape[1])
+
+
+def _some_triplets(problem, rng):
+    return int(rng.integers(1, max(_most_triplets(problem) // 3, 1) + 1))
+
+
+def _few_triplets(problem, rng):
+    """Few enough for a thin pass or Lanczos's method, where the matrix is wide enough for them."""
+    return int(rng.integers(1, _most_triplets(problem) // 12 + 2))
+
+
+def _in_batches(problem, rng, *beside):
+    """The given rows, with any columns `beside` them, and their weights. A batch may weigh 0."""
+    a, weights = np.column_stack([problem.given, *beside]), problem.given_weights
+    for rows in np.array_split(np.arange(len(a)), min(rng.choice([1, 3, 20]), len(a))):
+        batch = scipy.sparse.csr_array(a[rows]) if "sparse" in problem.source else a[rows]
+        yield batch, None if weights is None else weights[rows]
+
+
+def _gram(problem, rng, *beside):
+    gram = gramsvd.Gram(problem.center)
+    for batch, weights in _in_batches(problem, rng, *beside):
+        gram.update(batch, weights)
+    return gram
+
+
 def svd(problem, rng):
-    a = np.asfortranarray(problem.a) if rng.random() < 0.3 else problem.a
-    return judge_svd(problem, gramsvd.svd(a, **problem.options))
+    with problem.opened() as a:
+        a = np.asfortranarray(a) if rng.random() < 0.3 and problem.source == "memory" else a
+        return judge_svd(problem, gramsvd.svd(a, **problem.options))
 
 
 def sparse(problem, rng):
-    return judge_svd(problem, gramsvd.svd(scipy.sparse.csr_array(problem.a), **problem.options))
+    if problem.source != "memory":
+        return None
+    return judge_svd(problem, gramsvd.svd(scipy.sparse.csr_array(problem.given), **problem.options))
 
 
 def leading(problem, rng):
-    most = min(np.count_nonzero(problem.roots), problem.a.shape[1])
-    k = int(rng.integers(1, max(most // 3, 1) + 1))
-    a = scipy.sparse.csr_array(problem.a) if rng.random() < 0.3 else problem.a
-    return judge_svd(problem, gramsvd.svd(a, k=k, **problem.options))
+    k = _some_triplets(problem, rng)
+    with problem.opened() as a:
+        a = scipy.sparse.csr_array(a) if rng.random() < 0.3 and problem.source == "memory" else a
+        return judge_svd(problem, gramsvd.svd(a, k=k, **problem.options))
+
+
+def few_leading(problem, rng):
+    with problem.opened() as a:
+        return judge_svd(problem, gramsvd.svd(a, k=_few_triplets(problem, rng), **problem.options))
 
 
 def values(problem, rng):
-    s = gramsvd.svdvals(problem.a, **problem.options)
+    with problem.opened() as a:
+        s = gramsvd.svdvals(a, **problem.options)
     info = gramsvd.Info(np.count_nonzero(s), 0, math.inf, "", 0, {})
     return _values(problem, s, info)
 
 
 def batches(problem, rng):
-    gram = gramsvd.Gram(problem.center)
-    for rows in np.array_split(np.arange(len(problem.a)), rng.choice([1, 3, 20])):
-        weights = None if problem.weights is None else problem.weights[rows]
-        if weights is None or weights.any():
-            gram.update(problem.a[rows], weights)
-    return judge_svd(problem, gram.svd(scale=problem.scale))
+    return judge_svd(problem, _gram(problem, rng).svd(scale=problem.scale))
 
 
 def qr(problem, rng):
     if problem.center or problem.scale:
         return None
-    q, r = result = gramsvd.qr(problem.a, weights=problem.weights)
-    limits = problem.limits(result.info.rank)
+    with problem.opened() as a:
+        q, r = result = gramsvd.qr(a, weights=problem.given_weights)
+    q, limits = problem.own(q), problem.limits(result.info.rank)
     return {
+        "rank": 0.0 if _is_right_rank(problem, result.info.rank) else math.inf,
         "U": _orthogonality(problem, q) / limits.u,
         "columns": _residuals(problem, q, r)[0] / limits.columns,
     }
 
 
-def lstsq(problem, rng):
-    a, n = problem.a, problem.a.shape[1]
-    cond = problem.cond(n) if problem.exact.directions.all() else math.inf
-    if problem.scale or a.dtype.kind == "c" or cond > 1e-5 / problem.u:
+def _regress(problem, solve, shifts=False):
+    """Judges `solve(b)`, if the exact rank is clear at the cut-off of `lstsq`.
+
+    `shifts` says that it centres by a subtraction, which rounds the rows as weights do.
+    """
+    a, n, rank = problem.a, problem.a.shape[1], np.count_nonzero(problem.exact.directions)
+    cond = problem.cond(rank)
+    if problem.scale or a.dtype.kind == "c" or cond > 1e-5 / problem.u or n > MOST_REGRESSORS:
         return None
     b, x = problem.regression
+    given = b
+    if problem.mask:
+        given = merged(problem.mask.added, b, problem.mask.rows.sum(axis=1))
     with warnings.catch_warnings(action="ignore", category=gramsvd.AccuracyWarning):
-        result = gramsvd.lstsq(a, b, weights=problem.weights, intercept=problem.center)
-    if result.rank < n:  # it is judged on the columns as stored, whose means may be large
-        return None if problem.center else {"rank": math.inf}
+        result = solve(given)
+    if result.rank < rank and problem.center:
+        return None  # it is judged on the columns as stored, whose means may be large
+    if result.rank != rank:
+        return {"rank": math.inf}
     sizes = np.linalg.norm(problem.roots * problem.adjusted, axis=0)
     size = float(np.linalg.norm(sizes * x)) + np.linalg.norm(problem.roots[:, 0] * b) * 1e-3
-    error = float(np.linalg.norm(sizes * (result.x - x))) / (size or 1) / problem.u
+    error = float(np.linalg.norm(sizes * (result.x.ravel() - x))) / (size or 1) / problem.u
     limit = SOLUTION_LIMIT * max(n / 128, 1) ** 0.5 + 1e-28 * cond**2 / problem.u
-    if problem.weights is not None:  # the weighted rows are rounded
+    if problem.given_weights is not None or (shifts and problem.center):  # the rows are rounded
         residual = problem.roots[:, 0] * (b - a @ x - (result.intercept if problem.center else 0))
         limit += 4 * cond * (1 + cond * float(np.linalg.norm(residual)) / (size or 1))
-    return _values(problem, result.s, result.info) | {"x": error / limit}
+    if 0 < rank < n:  # the least norm is in the columns' own units, and the errors are in B's
+        limit *= cond * (sizes.max() / sizes[sizes > 0].min()) ** 2
+    shares = _values(problem, result.s, result.info) | {"x": error / limit}
+    if rank < n and not problem.is_plain:
+        # The manual's note on singular matrices lets these values lie outside the bound.
+        shares.pop("error_bound", None)
+    return shares
+
+
+def lstsq(problem, rng):
+    def solve(b):
+        with problem.opened() as a:
+            return gramsvd.lstsq(a, b, weights=problem.given_weights, intercept=problem.center)
+
+    return _regress(problem, solve)
+
+
+def lstsq_in_batches(problem, rng):
+    return _regress(problem, lambda b: _gram(problem, rng, b).lstsq(), shifts=True)
+
+
+def _suits_pca(problem):
+    """PCA centres real rows, and divides by their total weight less one."""
+    is_real, is_tall = problem.a.dtype.kind == "f", _most_triplets(problem) == problem.a.shape[1]
+    return problem.center and is_real and is_tall and np.sum(problem.roots**2) > 1.5
+
+
+def _judge_pca(problem, fitted):
+    s, v = fitted.singular_values_, fitted.components_.T.astype(float)
+    (n, k), rank = v.shape, fitted.info_.rank
+    shares, limits = _values(problem, s, fitted.info_), problem.limits(rank)
+    shares["V"] = testing.orthogonality(fitted.components_.T) / limits.v
+    # With u = A v / sigma, the two residuals of the contract add up to at most this.
+    a, top = problem.roots * problem.adjusted, float(s[0]) or 1
+    miss = _worst_column(_carried_back(a, a @ v) - v * s.astype(float) ** 2)
+    shares["components"] = miss / (2 * top**2) / problem.u / limits.columns
+    if k < n:
+        divisor = (n - k) * (np.sum(problem.roots.astype(np.longdouble) ** 2) - 1)
+        rest, distance = (
+            np.linalg.norm(problem.exact.values[k:]),
+            _distance_to_nearby(problem, rank),
+        )
+        limit = NOISE_LIMIT * limits.values * problem.u * rest**2 + distance * (2 * rest + distance)
+        error = abs(fitted.noise_variance_ * divisor - rest**2)
+        shares["noise_variance_"] = float(error / (limit + np.finfo(s.dtype).tiny * divisor))
+    return shares
+
+
+def _judge_scores(problem, fitted, scores):
+    """They are σ u, for which the contract has a limit. `mean_` is rounded to float64 at best."""
+    vh, rank = fitted.components_.astype(float), fitted.info_.rank
+    row, rest, scales = problem.moments
+    limit = problem.limits(rank).columns * problem.u * float(fitted.singular_values_[0])
+    limit += 2.0**-52 * float(np.linalg.norm((row + rest) / scales)) * np.linalg.norm(problem.roots)
+    miss = _worst_column(problem.roots * (problem.own(scores) - problem.adjusted @ vh.T))
+    return {"scores": miss / (limit or 1)} | _masked_rows(problem, scores, vh, rank)
+
+
+def pca(problem, rng):
+    if not _suits_pca(problem):
+        return None
+    counts = [_few_triplets(problem, rng)] * 2 + [_some_triplets(problem, rng), None]
+    model, weights = PCA(counts[rng.integers(4)], scale=problem.scale), problem.given_weights
+    with problem.opened() as a:
+        if np.isnan(problem.given).any():  # the manual lets `transform` refuse these
+            return _judge_pca(problem, model.fit(a, sample_weight=weights))
+        scores = model.fit_transform(a, sample_weight=weights)
+    return _judge_pca(problem, model) | _judge_scores(problem, model, scores)
+
+
+def pca_in_batches(problem, rng):
+    if not _suits_pca(problem):
+        return None
+    model = PCA(_some_triplets(problem, rng), scale=problem.scale)
+    for batch, weights in _in_batches(problem, rng):
+        model.partial_fit(batch, sample_weight=weights)
+    return _judge_pca(problem, model)
 
 
 def centred_rows(problem, rng):
@@ -213,10 +309,12 @@ def centred_rows(problem, rng):
     a = problem.a.astype(np.result_type(problem.a, np.longdouble))
     a -= a[:, :1].copy()
     a = problem.roots * (a - a.mean(axis=1, keepdims=True))
-    if problem.weights is None and rng.random() < 0.5:
+    if problem.given_weights is None and rng.random() < 0.5 and problem.source == "memory":
         vh, s, u = (part.T for part in gramsvd.svd(problem.a.T, center=True))
     else:
-        u, s, vh = gramsvd.svd(problem.a, center="rows", weights=problem.weights)
+        with problem.opened() as given:
+            u, s, vh = gramsvd.svd(given, center="rows", weights=problem.given_weights)
+        u = problem.own(u)
     limits, sizes = testing.contract(problem.a.dtype, a.shape[1], 1), np.linalg.norm(a, axis=0)
     sizes = np.maximum(sizes, np.sqrt(np.mean(sizes**2)) or 1)
     error = a - (problem.roots * u * s).astype(np.result_type(u, float)) @ vh
@@ -229,4 +327,34 @@ def centred_rows(problem, rng):
     }
 
 
-CALLS = [svd, sparse, leading, values, batches, qr, lstsq, centred_rows]
+def same_rank(problem, rng):
+    """The rank is that of the rows before any masking, padding or reordering.
+
+    The other calls ask for a rank that the contract allows. This one matters where it allows two.
+    """
+    directions = problem.exact.directions
+    at_the_cut = (directions > SURELY_DROPPED) & (directions <= SURELY_KEPT)
+    if problem.original is None or at_the_cut.any():
+        return None
+    ranks = set()
+    for form in problem, problem.original:
+        with form.opened() as a:
+            ranks.add(gramsvd.svd(a, **form.options).info.rank)
+    return {"same rank": 0.0 if len(ranks) == 1 else math.inf}
+
+
+CALLS = [
+    svd,
+    sparse,
+    leading,
+    few_leading,
+    values,
+    batches,
+    qr,
+    lstsq,
+    lstsq_in_batches,
+    pca,
+    pca_in_batches,
+    centred_rows,
+    same_rank,
+]
