@@ -113,7 +113,12 @@ void gs_copy_bytes(gs_context *context, void *to, const void *from, size_t bytes
 
 /* ---- Summaries ---- */
 
-typedef enum { GS_DOUBLE, GS_DOUBLE_DOUBLE } gs_precision;
+/* How a Gram matrix is summed. Each costs two to four times as much as the one before. */
+typedef enum {
+    GS_DOUBLE,
+    GS_DOUBLE_DOUBLE, /* quickly; its worst case could hide a missing rank */
+    GS_COMPENSATED,   /* in double-double, with a worst case that cannot; or exactly */
+} gs_precision;
 
 /* The Gram matrix of [A b], whose column j is scaled by 2^-exponent[j], as hi + lo.
  * All counts are of real columns. Both arrays are laid out as
@@ -128,7 +133,9 @@ typedef struct {
     gs_type type;
     bool centered;
     bool weighted; /* some weight is neither 0 nor 1, so the rows were rounded */
-    double noise;  /* the size of the rounding errors, for unit-norm columns */
+    /* The rounding errors, for unit-norm columns: their likely size and their worst case. These are
+       epsilon and beta of (3) in docs/analysis.md. */
+    double noise, worst_noise;
     ptrdiff_t ld, squares, means, size;
     int *exponent;
     double *hi, *lo;
@@ -138,6 +145,8 @@ typedef struct {
 gs_summary *gs_summary_new(gs_context *context, int lead, int width, gs_type type, bool centered);
 gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary);
 void gs_summary_free(gs_summary *summary);
+/* For a summary that was stored with only its noise: sets that, and the worst case too. */
+void gs_summary_set_noise(gs_summary *summary, double noise);
 gs_precision gs_summary_precision(const gs_summary *summary);
 /* Leaves `total` as it was on failure. */
 gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summary *more);
@@ -218,11 +227,19 @@ typedef struct {
        triplets: all with 0, and only the rank with -1. */
     bool predict;
     int leading;
+    /* The plan will judge a quick double-double summary, and ask again if need be. Otherwise the
+       pass has to do that itself, and its answer is as good as a compensated one. */
+    bool on_trial;
+    /* A float64 sum need not test its terms, since its worst case is expected to be enough. */
+    bool untested;
+    bool deflated;    /* the plan will remove one direction, so the rows may lack it */
     bool for_product; /* a product will follow, and must see the very same rows */
     int columns;      /* only this many of a's first columns, or with 0 all */
-    /* If set, its shift centres the rows. If it makes any columns Y, the summary is that of Y, with
-       its scaled A as b. The products with b are summed only in double-double. */
+    /* If set, its shift centres the rows. If it makes any columns Y, this is a thin pass. The
+       summary is then that of Y in double-double, with the scaled A as its b. It has the products
+       of A with only the first `crossed` real columns of Y. */
     const gs_product *transform;
+    int crossed;
     gs_row_change row_change;
 } gs_request;
 
@@ -232,6 +249,11 @@ gs_status gs_serve(gs_context *context, const gs_rows *rows, const gs_request *r
 /* `first_row` counts the rows of nonzero weight that come before these. `out` may be a itself. */
 gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_rows *rows,
                       int64_t first_row, const gs_matrix *out);
+
+/* Multiplies by gs_projection's product, and is quick even for a single row. `out` must be apart
+   from a. */
+gs_status gs_project(gs_context *context, const gs_matrix *a, const gs_matrix *vh, const double *s,
+                     const double *mean, const double *scale, const gs_matrix *out);
 
 /* ---- The plan ---- */
 
@@ -264,6 +286,7 @@ typedef struct {
     gs_row_change row_change;
     const double *deflate;        /* if set, A's rows lose their part along this real vector */
     const double *column_factors; /* if set, these positive numbers multiply A's columns, last */
+    bool tall_if_free; /* for gs_solve: U is wanted only if a thin pass makes it anyway */
     /* For gs_solve, a `tall` that is to be made once its columns are counted. */
     gs_status (*make_tall)(void *host, int columns, gs_matrix *tall);
     gs_solver *solver;
@@ -276,7 +299,7 @@ typedef struct {
     int targets;            /* if not 0, b is so many of the summary's last columns */
     /* The source */
     bool final;        /* no further summary of A can be had */
-    bool no_thin_pass; /* it cannot serve one, or gains nothing by it */
+    bool no_thin_pass; /* it cannot serve one */
 } gs_job;
 
 static inline double gs_ridge_of(const gs_job *job, int side) {
@@ -314,6 +337,7 @@ typedef struct {
     double *mean, *scale;
     bool *weak; /* the columns in a direction that least squares kept, but rounding may have made */
     int count;  /* the triplets that were written */
+    bool has_free_tall; /* a thin pass has made U: see `tall_if_free` */
     double weak_rcond;
     gs_inference inference;
     gs_info info; /* on GS_RANK_DEFICIENT, its rank is the first dependent column */

@@ -5,6 +5,9 @@
 #include "kernels/kernels.h"
 
 static const double U_H = 0x1p-53;
+/* (3): the worst error of one entry of a quick double-double sum, for unit-norm columns. Its beta
+   is below the second number at any width, and a float64 sum's noise is far above that. */
+static const double WORST_QUICK_SUM = 1e-28, MOST_QUICK_NOISE = 1e-20;
 /* A two-slice product's rounding errors, beside those of a float64 one. */
 static const double TWO_SLICE_GAIN = 0x1p-21;
 
@@ -18,22 +21,50 @@ static double own_error(gs_type type, int n) {
     return (type.single ? 1.5 : 32) * allowance(n) * gs_roundoff(type);
 }
 
-double gs_gram_noise(gs_precision precision, gs_type type, double coherent) {
-    if (precision == GS_DOUBLE_DOUBLE) return DOUBLE_DOUBLE_NOISE;
-    const double usual = type.single ? 128 : 12;
-    const double worst = type.single ? SINGLE_RUN + SINGLE_SETTLE / LEAST_PANEL_ROWS
-                                     : DOUBLE_RUN + DOUBLE_SETTLE / DOUBLE_RUN;
-    return (usual + coherent * worst) * U_H;
+double gs_worst_float64_sum(gs_type type) {
+    return U_H * (type.single ? SINGLE_RUN + SINGLE_SETTLE / LEAST_PANEL_ROWS
+                              : DOUBLE_RUN + DOUBLE_SETTLE / DOUBLE_RUN);
 }
 
-gs_coherence_test gs_coherence_test_for(gs_precision precision) {
-    return precision == GS_DOUBLE ? (gs_coherence_test){DOUBLE_RUN, 0x1p-22, U_H}
-                                  : (gs_coherence_test){DOUBLE_DOUBLE_RUN, 0x1p-44, 0};
+/* The norm of a matrix is at most its order times its largest entry. Errors are relative to the
+   shifted columns, which are longer than the centred ones. A float64 mean doubles them again. */
+double gs_worst_noise(const gs_summary *summary, gs_precision precision, double unshifted) {
+    const double entry = precision == GS_DOUBLE
+                             ? gs_worst_float64_sum(summary->type) * (1 + summary->centered)
+                         : precision == GS_DOUBLE_DOUBLE ? WORST_QUICK_SUM
+                                                         : DOUBLE_DOUBLE_NOISE;
+    const double growth = summary->centered ? 1 / (1 - gs_max_shift_share(unshifted)) : 1;
+    return fmax(summary->lead, 1) * entry * growth;
 }
 
-bool gs_is_coherent(double columns, int width) { return columns >= fmax(0.5, width / 64.0); }
+/* Nothing is assumed of the quick double-double sums: they are charged their worst case. */
+double gs_likely_noise(const gs_summary *summary, gs_precision precision, double coherent) {
+    if (precision == GS_COMPENSATED) return DOUBLE_DOUBLE_NOISE;
+    if (precision == GS_DOUBLE_DOUBLE) return summary->worst_noise;
+    return (summary->type.single ? 128 : 12) * U_H + coherent;
+}
 
-bool gs_has_few_rows(int64_t m, int width) { return width > 12 && m <= 4 * DOUBLE_DOUBLE_RUN; }
+/* Rare repeats meet in too few products to matter, and in one column they touch only one entry. */
+double gs_coherent_noise(const gs_summary *summary, double absorbed, double repeated) {
+    const double harmless = fmax(0.5, summary->lead / 128.0) * gs_worst_float64_sum(summary->type);
+    return absorbed + (repeated > harmless ? repeated : 0);
+}
+
+gs_precision gs_precision_of_noise(double noise) {
+    return noise <= DOUBLE_DOUBLE_NOISE ? GS_COMPENSATED
+           : noise <= MOST_QUICK_NOISE  ? GS_DOUBLE_DOUBLE
+                                        : GS_DOUBLE;
+}
+
+double gs_sum_cost(gs_precision precision) {
+    return precision == GS_DOUBLE ? 1 : precision == GS_DOUBLE_DOUBLE ? 3 : 6;
+}
+
+/* Fewer rows than columns are singular. A pass that vouches for itself also pays for a
+   factorisation, which takes as long as summing so many rows. */
+bool gs_has_few_rows(int64_t m, int64_t n, bool on_trial) {
+    return on_trial ? m <= 4 * DOUBLE_DOUBLE_RUN || m < n : m < 2 * n + 800;
+}
 
 double gs_max_shift_share(double unshifted) { return 1 - 1 / (2 + 4 * unshifted * unshifted); }
 
@@ -53,7 +84,12 @@ bool gs_scale_folds(int exponent, bool single) {
 }
 
 double gs_gram_error(const gs_summary *summary, gs_condition condition) {
-    return summary->noise * condition.norm * condition.inverse_norm * condition.inverse_norm;
+    return fmin(summary->noise * condition.norm, summary->worst_noise) * condition.inverse_norm *
+           condition.inverse_norm;
+}
+
+double gs_worst_gram_error(const gs_summary *summary, gs_condition condition) {
+    return summary->worst_noise * condition.inverse_norm * condition.inverse_norm;
 }
 
 /* float32: rounding the answer takes one of the 2u. float64: two thirds of the 64u. That admits
@@ -62,8 +98,21 @@ double gs_spare_error(gs_type type, int n) {
     return (type.single ? 1 : 42) * allowance(n) * gs_roundoff(type);
 }
 
-double gs_clear_direction(const gs_summary *summary, double error) {
-    return sqrt(summary->noise / error);
+bool gs_worst_case_suffices(const gs_summary *summary, gs_condition condition) {
+    return 16 * gs_worst_gram_error(summary, condition) <=
+           gs_spare_error(summary->type, summary->lead);
+}
+
+double gs_clear_direction(double noise, double error) { return sqrt(noise / error); }
+
+/* A trial starts with a float64 factorisation. The margin of 2 keeps it from failing narrowly. */
+bool gs_quick_sum_suffices(const gs_summary *summary, double inverse_norm, bool regression,
+                           bool on_trial) {
+    const double worst =
+        gs_worst_noise(summary, GS_DOUBLE_DOUBLE, regression ? MAX_UNSHIFTED_MEAN : 0);
+    const double limit = on_trial ? gs_spare_error(summary->type, summary->lead) / 2 : 4 * U_H;
+    return worst * inverse_norm * inverse_norm <= limit &&
+           inverse_norm * LEAST_PLAIN_DIRECTION <= 1;
 }
 
 /* Each subtraction rounds once. */
@@ -85,6 +134,10 @@ bool gs_solution_is_clear(const gs_summary *summary, gs_condition condition, dou
 /* 4e-15 in double-double. A direction's square is then 16 times the noise. */
 double gs_rank_tolerance(double noise) { return 4 * sqrt(fmax(noise, DOUBLE_DOUBLE_NOISE)); }
 
+double gs_final_rank_tolerance(const gs_summary *summary) {
+    return gs_summary_precision(summary) == GS_COMPENSATED ? 0 : 1.5 * sqrt(summary->worst_noise);
+}
+
 /* A column that is a rounded combination of others leaves a direction of about u / 2. */
 double gs_lstsq_rank_tolerance(const gs_summary *summary) {
     return fmax(4 * gs_roundoff(summary->type), gs_rank_tolerance(summary->noise));
@@ -98,7 +151,7 @@ double gs_wide_rank_tolerance(gs_type type, int64_t n) {
 /* The named methods answer, with a warning, until the Gram matrix is singular to its precision. */
 double gs_paper_rank_tolerance(const gs_summary *summary) {
     return gs_summary_precision(summary) == GS_DOUBLE ? sqrt(2 * U_H)
-                                                      : gs_rank_tolerance(summary->noise);
+                                                      : gs_rank_tolerance(DOUBLE_DOUBLE_NOISE);
 }
 
 /* A pivot can overstate the smallest direction by sqrt(n), or by 128 at GS_MAX_COLUMNS. */
@@ -125,14 +178,18 @@ bool gs_takes_part(double entry, double column_norm, double length, double norm,
 
 double gs_weak_direction(gs_type type) { return (type.single ? 64 : 4096) * gs_roundoff(type); }
 
+int gs_most_near_dependent(int live, bool probed) { return probed ? live / 3 : live / 16; }
+
 /* Y is rounded, and its slices err, as if A's columns did. The clear span is known only to `clear`.
  */
-double gs_thin_pass_error(double clear, double y, double t, double along, double inverse_norm,
-                          bool dropped) {
-    const double rounding = 2 * U_H * (y + TWO_SLICE_GAIN * t), span_noise = clear * along * along;
-    if (dropped && span_noise > 4 * DOUBLE_DOUBLE_NOISE) return INFINITY;
-    return rounding * inverse_norm + clear * along * inverse_norm +
-           (span_noise + DOUBLE_DOUBLE_NOISE) * inverse_norm * inverse_norm;
+double gs_thin_pass_error(double clear, gs_thin_norms norms, double inverse_norm) {
+    const double rounding = 2 * U_H * (norms.y + TWO_SLICE_GAIN * norms.t);
+    return rounding * inverse_norm + clear * norms.along * inverse_norm +
+           (clear * norms.along * norms.along + DOUBLE_DOUBLE_NOISE) * inverse_norm * inverse_norm;
+}
+
+bool gs_thin_pass_may_drop(double worst_clear, double along) {
+    return worst_clear * along * along <= 4 * DOUBLE_DOUBLE_NOISE;
 }
 
 /* The 2-norm of a product's errors, for orthonormal factors. */
@@ -238,13 +295,13 @@ static gs_arithmetic arithmetic_for(gs_type type, double loss, double limit) {
 
 /* The loss of orthogonality when as few as n distinct rows carry the weight. Correlated columns
    make for larger partial sums. A product's sums start afresh every GS_PRODUCT_RUN terms. */
-static double product_loss(int n, double norm, double growth) {
+double gs_product_loss(int n, double norm, double growth) {
     const double terms = n > GS_PRODUCT_RUN ? GS_PRODUCT_RUN + (double)n / GS_PRODUCT_RUN : n;
     return sqrt(terms * norm) * growth;
 }
 
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double norm, double growth) {
-    return arithmetic_for(type, product_loss(n, norm, growth), 24 * allowance(n));
+    return arithmetic_for(type, gs_product_loss(n, norm, growth), 24 * allowance(n));
 }
 
 /* Equal terms round alike, so their errors add up as their number and not as its root. Small terms
@@ -260,7 +317,7 @@ gs_arithmetic gs_arithmetic_for_rows(gs_type type, int n, double growth) {
 /* The product is as good as exact, so only the Gram matrix's noise is left to spoil U: from
    ||B^+|| = 2e7 in float64, and 5e11 in float32. */
 bool gs_needs_polish(const gs_summary *summary, double inverse_norm) {
-    return gs_summary_precision(summary) == GS_DOUBLE_DOUBLE &&
+    return gs_summary_precision(summary) == GS_COMPENSATED &&
            summary->noise * inverse_norm * inverse_norm > 4 * gs_roundoff(summary->type);
 }
 
@@ -290,48 +347,114 @@ bool gs_subspace_precision(gs_type type, double largest, double least, double sh
     return least > 4096 * U_H * largest;
 }
 
+/* For each entry, the thin pass costs as much as k + 56 multiply-adds, of which the multiply pass
+   would take all but 40. A double-double sum costs at least n / 2 more than a float64 one. */
+bool gs_suits_leading_pass(gs_type type, int n, int k, bool makes_u) {
+    return n * type.parts >= 2 * (makes_u ? 40 : k * type.parts + 56);
+}
+
+/* The errors of the float64 eigensolver, beside the last squared value. */
+static double solver_error(const gs_subspace_facts *facts) {
+    return 16 * allowance(facts->n) * U_H * (facts->first / facts->last) *
+           (facts->first / facts->last);
+}
+
+/* How far the eigensolver, and noise of this norm, can have moved a value outside the subspace. */
+static double blur(const gs_subspace_facts *facts, double noise) {
+    return solver_error(facts) +
+           noise * (facts->widest / facts->last) * (facts->widest / facts->last);
+}
+
+/* What surely lies between the last squared value and all those outside, relative to the last. */
+static double sure_gap(const gs_subspace_facts *facts, double noise) {
+    return fmax(1 - facts->below / (facts->last * facts->last) - blur(facts, noise), 0);
+}
+
+/* Half of the contract's limit on a column. */
+static double residual_limit(gs_type type, const gs_subspace_facts *facts) {
+    return (type.single ? 16 : 256) * allowance(facts->n) * gs_roundoff(type) * facts->first;
+}
+
+static bool rest_survives(const gs_subspace_facts *facts, double error) {
+    return error <= 4 * facts->rest_limit * facts->rest;
+}
+
 /* A perturbation of the Gram matrix moves an eigenvalue by its part within the subspace, and by the
-   square of the rest over the gap, but never by more than its whole norm. */
-gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_facts *facts) {
-    const double least = facts->last * facts->last, square = facts->growth * facts->growth;
-    const double solver = 16 * allowance(facts->n) * U_H * facts->first * facts->first / least;
-    const double noise = summary->noise * facts->norm * facts->widest * facts->widest / least;
-    const double gap = fmax(1 - facts->below / least - solver - noise, 0);
-    const double within =
-        summary->noise * fmax(square, fmin(facts->entrywise_growth, facts->norm * square));
-    const double across =
-        summary->noise * facts->norm * facts->growth * facts->widest / facts->last;
-    const double residual = facts->all_residuals / facts->last;
-    /* The rest is wanted to four times the values' limit. */
-    const double rest = 4 * facts->rest * facts->rest;
-    const double limit =
-        (summary->type.single ? 8 : 256) * allowance(facts->n) * gs_roundoff(summary->type);
-    return (gs_leading_errors){
-        .growth = facts->growth,
-        .gram = fmax(within, fmin(noise, within + across * across / gap)),
-        .across = across * across / gap,
-        .subspace = fmin(facts->iterated ? residual : solver, residual * residual / gap),
-        .gram_rest = summary->noise * facts->trace / rest,
-        .subspace_rest = (PRODUCT_ERROR[facts->precision] * facts->trace +
-                          least * fmin(facts->k * (facts->iterated ? residual : solver),
-                                       residual * residual / gap)) /
-                         rest,
-        .residual_share =
-            (facts->residual + across * facts->last / facts->norm) / (limit * facts->first)};
+   square of the rest over the gap, but never by more than its whole norm. In the worst case, the
+   trace and each of the k values err by one entry's worst error times the trace. */
+gs_verdict gs_judge_leading_noise(const gs_summary *summary, const gs_subspace_facts *facts,
+                                  bool worst) {
+    const double noise = worst ? summary->worst_noise : summary->noise * facts->norm;
+    const double ratio = facts->widest / facts->last, across = noise * facts->growth * ratio;
+    const double within = noise * facts->growth * facts->growth;
+    const double error = fmax(
+        within, fmin(noise * ratio * ratio, within + across * across / sure_gap(facts, noise)));
+    const double of_trace = worst ? noise * (facts->k + 1) / facts->n : summary->noise;
+    const bool passes = error <= gs_spare_error(summary->type, facts->n) &&
+                        across * facts->last <= residual_limit(summary->type, facts) / 2 &&
+                        rest_survives(facts, of_trace * facts->trace);
+    return (gs_verdict){error, passes};
 }
 
-/* Y is rounded once. Scales that came from A's summary have its noise. */
-double gs_subspace_pass_error(const gs_summary *of_y, gs_condition y, const gs_summary *of_a,
-                              bool scaled) {
-    return gs_gram_error(of_y, y) + 2 * U_H * y.inverse_norm + (scaled ? of_a->noise : 0);
+/* Only the residuals vouch for a subspace that came from an iteration. */
+gs_verdict gs_judge_subspace(const gs_summary *summary, const gs_subspace_facts *facts,
+                             gs_residuals residuals, gs_product_precision precision,
+                             bool iterated) {
+    const double residual = residuals.all / facts->last;
+    const double first_order = iterated ? residual : solver_error(facts);
+    const double second_order = residual * residual / sure_gap(facts, 0);
+    const double error = fmin(first_order, second_order);
+    const double of_rest = PRODUCT_ERROR[precision] * facts->trace +
+                           facts->last * facts->last * fmin(facts->k * first_order, second_order);
+    const double limit = residual_limit(summary->type, facts) / (summary->type.single ? 2 : 1);
+    const bool passes = error <= gs_spare_error(summary->type, facts->n) / 2 &&
+                        residuals.largest <= limit && rest_survives(facts, of_rest);
+    return (gs_verdict){error, passes};
 }
 
-bool gs_suits_subspace_pass(gs_type type, int n, int k) {
-    return !type.single && n >= THIN_PASS_COLUMNS && 3 * gs_subspace_size(k, n) <= n;
+/* The probes' estimate may be half of the largest residual, and a quarter of the norm of them all.
+ */
+gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_facts *facts,
+                                 gs_measurements measured) {
+    const double residual = 4 * measured.residuals.all / facts->last;
+    const double gap = sure_gap(facts, summary->worst_noise);
+    const double second_order = gap > 0 ? residual * residual / gap : INFINITY;
+    const double error = measured.value_error + second_order;
+    const bool passes =
+        error <= gs_spare_error(summary->type, facts->n) &&
+        measured.residuals.largest <= residual_limit(summary->type, facts) &&
+        rest_survives(facts, measured.rest_error + facts->last * facts->last * second_order);
+    return (gs_verdict){error, passes};
+}
+
+/* If U is made again from A, its product adds an error of its own, as it does after (4). */
+bool gs_y_is_u(gs_type type, int n, double defect) {
+    return 1.25 * defect <= gs_spare_error(type, n);
+}
+
+/* With this gap, residuals at their limit still move the values by no more than a quarter of what
+   can be spared. In float32 they are far below their limit, since the summary is in float64. */
+double gs_least_measured_gap(const gs_summary *summary, const gs_subspace_facts *facts) {
+    const double residual = 4 * residual_limit((gs_type){false, 1}, facts) / facts->last;
+    return 2 * blur(facts, summary->worst_noise) +
+           4 * residual * residual / gs_spare_error(summary->type, facts->n);
+}
+
+/* Even on tall matrices the noise is seldom under a hundredth of a roundoff, and the eigensolver's
+   residuals are seldom under an eighth of one. */
+bool gs_residuals_may_pass(const gs_summary *summary, const gs_subspace_facts *facts) {
+    const double of_noise = facts->growth * facts->widest * sqrt(facts->n) / 100;
+    const double of_solver = facts->first * facts->first / facts->last / 8;
+    return U_H * fmax(of_noise, of_solver) <= residual_limit(summary->type, facts);
+}
+
+/* In two slices, the low words of Y count in its squared norms too. */
+double gs_measuring_error(gs_arithmetic arithmetic, double loss) {
+    return U_H * (arithmetic == GS_TWO_SLICES ? loss * TWO_SLICE_GAIN : fmax(loss, 2));
 }
 
 double gs_preconditioner_tolerance(const gs_summary *summary) {
-    return fmax(1e-8, gs_clear_direction(summary, VISIBLE_ERROR));
+    return fmax(1e-8, gs_clear_direction(summary->noise, VISIBLE_ERROR / 10));
 }
 
 /* With a product in the working type, a double-double pass is as quick as two in float64. */
@@ -351,7 +474,7 @@ double gs_preconditioned_error(const gs_summary *of_y, const gs_preconditioned_f
     if (facts->solved) return gs_gram_error(of_y, y) + root;
     /* The whole matrix may be this much worse for T than the rows that gave it. */
     const double worse = cond_y * facts->spread;
-    const double loss = worse * product_loss(of_y->lead, facts->of_t.norm, facts->growth);
+    const double loss = worse * gs_product_loss(of_y->lead, facts->of_t.norm, facts->growth);
     /* A float64 Y is rounded before its Gram matrix is formed, and a float32 one after. */
     const double product = of_y->type.single ? loss : loss * TWO_SLICE_GAIN + 2 * y.inverse_norm;
     return gs_gram_error(of_y, y) + root + product * U_H;

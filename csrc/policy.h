@@ -27,20 +27,23 @@ enum {
     DOUBLE_DOUBLE_RUN = 96,
     SPARSE_PRECISE_RUN = 24, /* its low word takes no carries meanwhile */
 };
+/* (3): epsilon for compensated and exact sums. */
 static const double DOUBLE_DOUBLE_NOISE = 1e-30;
-/* (3), where so many columns round coherently. */
-double gs_gram_noise(gs_precision precision, gs_type type, double coherent);
-
-/* Assumption A is tested on so many rows. A number is long unless it lies on a grid of `grid` times
-   its column's largest, and its square is absorbed below `absorbed` times the sum of them all. */
-typedef struct {
-    int rows;
-    double grid, absorbed;
-} gs_coherence_test;
-gs_coherence_test gs_coherence_test_for(gs_precision precision);
-bool gs_is_coherent(double columns, int width);
-/* Too few for roundings to cancel, so that double-double takes the compensated kernel. */
-bool gs_has_few_rows(int64_t m, int width);
+/* (3): the worst error of one entry of a float64 Gram matrix, for unit-norm columns. */
+double gs_worst_float64_sum(gs_type type);
+/* (3): beta, if the summary's rows were summed in this precision. A column may have kept a mean of
+   `unshifted` spreads. */
+double gs_worst_noise(const gs_summary *summary, gs_precision precision, double unshifted);
+/* (3): epsilon, once the summary has its beta. `coherent` is from the next function. */
+double gs_likely_noise(const gs_summary *summary, gs_precision precision, double coherent);
+/* What Assumption A's test adds to epsilon, given the most that each kind of term can have lost. */
+double gs_coherent_noise(const gs_summary *summary, double absorbed, double repeated);
+gs_precision gs_precision_of_noise(double noise);
+/* Speed only: the time of a sum, beside one in float64. */
+double gs_sum_cost(gs_precision precision);
+/* Speed only: whether it is quicker to make the compensated sum than to find out if it is needed.
+ */
+bool gs_has_few_rows(int64_t m, int64_t n, bool on_trial);
 
 /* (8): a column may keep a mean of so many spreads in a regression, or if its sums are exact. */
 static const double MAX_UNSHIFTED_MEAN = 8, MAX_WHOLE_MEAN = 1;
@@ -64,14 +67,23 @@ bool gs_scale_folds(int exponent, bool single);
 
 /* ---- Whether a summary is enough ---- */
 
-/* (4): eta, and what the contract can spare for it. */
+/* (4): eta, its worst case, and what the contract can spare for it. */
 double gs_gram_error(const gs_summary *summary, gs_condition condition);
+double gs_worst_gram_error(const gs_summary *summary, gs_condition condition);
 double gs_spare_error(gs_type type, int n);
-/* (4): any smaller direction in B makes eta exceed `error`. */
-double gs_clear_direction(const gs_summary *summary, double error);
-/* (4): with a smaller eta, every direction surely exists and is known well enough for `cond`. The
-   columns that a thin pass leans on must be clearer than that. */
-static const double VISIBLE_ERROR = 1e-2, CLEAR_ERROR = 1e-6;
+/* Speed only: whether (4) holds with room to spare even in the worst case, so that it adds little
+   to error_bound. Only float32 results allow that. */
+bool gs_worst_case_suffices(const gs_summary *summary, gs_condition condition);
+/* (4): with this noise, any smaller direction in B makes eta exceed `error`. */
+double gs_clear_direction(double noise, double error);
+/* (4): if the worst case of eta is smaller, every direction surely exists and is known well enough
+   for `cond`. Speed only: a thin pass seldom succeeds unless the columns that it leans on meet the
+   second. */
+static const double VISIBLE_ERROR = 0.1, CLEAR_ERROR = 3e-5;
+/* (4): whether a quick double-double sum of these rows would be accepted. Unless it is on trial, it
+   must stay good enough for whatever it is added to. */
+bool gs_quick_sum_suffices(const gs_summary *summary, double inverse_norm, bool regression,
+                           bool on_trial);
 /* (7) */
 bool gs_needs_polish(const gs_summary *summary, double inverse_norm);
 /* (8): whether both passes must subtract the same shift from every row. */
@@ -86,6 +98,8 @@ double gs_sample_slack(bool costly);
 
 /* Directions in which B is smaller than this count as missing. */
 double gs_rank_tolerance(double noise);
+/* A summary that cannot be improved on has to count as missing all that its worst case can hide. */
+double gs_final_rank_tolerance(const gs_summary *summary);
 double gs_lstsq_rank_tolerance(const gs_summary *summary);
 /* For a wide matrix, whose n columns have a root mean square of 1. */
 double gs_wide_rank_tolerance(gs_type type, int64_t n);
@@ -114,14 +128,25 @@ static const double WEAK_SHARE = 0.005;
 
 /* ---- The thin pass ---- */
 
-/* Speed only: it pays from this many columns on, for one in THIN_PASS_SHARE of them. Where a sample
-   already shows the need, one double-double pass is quicker than two up to the larger width. */
-enum { THIN_PASS_COLUMNS = 96, PREDICTED_THIN_PASS_COLUMNS = 192, THIN_PASS_SHARE = 16 };
-/* (10), or infinity if a direction may be hidden. `clear` is eta of the clear columns; then come
-   the largest norms of Y, of t and of Y's part in the clear span, and ||B^+|| if a column was kept.
- */
-double gs_thin_pass_error(double clear, double y, double t, double along, double inverse_norm,
-                          bool dropped);
+/* Speed only: it settles near-dependent columns from this width on. Where a sample already shows
+   the need, one double-double pass is quicker than two up to the larger width. */
+enum { THIN_PASS_COLUMNS = 96, PREDICTED_THIN_PASS_COLUMNS = 192 };
+/* Many vectors are measured through this many random combinations of them: see (9) and (10). */
+enum { PROBES = 4 };
+/* Speed only: how many of the `live` columns it may settle. With `probed`, it need only show that
+   they are all dependent. */
+int gs_most_near_dependent(int live, bool probed);
+
+/* The largest norms of Y, of t, and of Y's part in the span of the clear columns. */
+typedef struct {
+    double y, t, along;
+} gs_thin_norms;
+
+/* (10), for the columns that were kept, given eta of the clear columns and then ||B^+||. */
+double gs_thin_pass_error(double clear, gs_thin_norms norms, double inverse_norm);
+/* (10): whether a column may be dropped, given the worst case of that eta, and Y's part in the
+   clear span for a t of unit norm. */
+bool gs_thin_pass_may_drop(double worst_clear, double along);
 
 /* ---- The root and its spectrum ---- */
 
@@ -162,7 +187,9 @@ bool gs_needs_second_jacobi(gs_type type, int n, gs_condition condition, double 
 
 /* ---- The multiply pass: (15) ---- */
 
-/* For a column of D W of norm `growth`, given ||B||. */
+/* For a column of D W of norm `growth`, given ||B||: its error in roundoffs of the arithmetic, and
+   the cheapest arithmetic that makes this small enough. */
+double gs_product_loss(int n, double norm, double growth);
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double norm, double growth);
 /* The extra growth of a column of D W in which so many entries are alike in size, and which has
    `imbalance` more entries of one sign than of the other. */
@@ -194,33 +221,62 @@ int gs_subspace_size(int k, int rank);
 bool gs_subspace_precision(gs_type type, double largest, double least, double share,
                            gs_product_precision *precision);
 
+/* Speed only: whether a float64 pass and a thin pass are quicker than one in double-double. With
+   `makes_u`, the thin pass takes the place of the multiply pass. */
+bool gs_suits_leading_pass(gs_type type, int n, int k, bool makes_u);
+
+/* What is known of a subspace, in units of the matrix's power of two. */
 typedef struct {
     int n, k;
-    gs_product_precision precision;
-    bool iterated;            /* then only the residuals say how good the subspace is */
-    double norm, widest;      /* ||B||, and A's largest column norm */
-    double first, last, rest; /* the two extreme values that are kept, and the norm of all others */
-    double trace, below; /* the sum of all squared values, and the largest outside the subspace */
-    double growth, entrywise_growth; /* ||D W||, and see factor/leading.c */
-    double residual, all_residuals;  /* the largest ||A^H u - sigma v||, and the norm of them all */
-} gs_leading_facts;
+    double norm, widest; /* ||B||, and A's largest column norm */
+    double first, last;  /* the two extreme values that are kept */
+    double below;        /* the largest squared value outside the subspace */
+    double trace, rest;  /* the sum of all squared values, and of those that are not kept */
+    double rest_limit;   /* the relative error that is allowed in a quarter of `rest` */
+    double growth;       /* ||D W|| */
+} gs_subspace_facts;
 
-typedef struct {
-    double growth;
-    double gram, subspace;           /* relative errors in the squared values, by cause */
-    double across;                   /* the part of `gram` that comes from outside the subspace */
-    double gram_rest, subspace_rest; /* likewise in the rest, in units that are compared alike */
-    double residual_share;           /* of what the contract can spare */
-} gs_leading_errors;
-
-/* (9). The norm of the other values is always wanted to 1 %, which is four of these errors. */
+/* The norm of the other values is always wanted to 1 %, which is four of these errors. */
 static const double ROUGH_REST_ERROR = 2.5e-3;
-gs_leading_errors gs_judge_leading(const gs_summary *summary, const gs_leading_facts *facts);
-/* (9): the error within the subspace, once a thin pass has given the summary of Y = A V. */
-double gs_subspace_pass_error(const gs_summary *of_y, gs_condition y, const gs_summary *of_a,
-                              bool scaled);
-/* Speed only: whether that pass is quicker than one in double-double. */
-bool gs_suits_subspace_pass(gs_type type, int n, int k);
+
+/* Each of the next three is (9). It gives the relative error in the squared values, and says
+   whether that, the residuals and the rest are all within what the contract can spare. */
+typedef struct {
+    double error;
+    bool accepted;
+} gs_verdict;
+
+/* What the summary's noise does, in its worst case or else at its likely size. */
+gs_verdict gs_judge_leading_noise(const gs_summary *summary, const gs_subspace_facts *facts,
+                                  bool worst);
+
+/* The largest of the residuals A^H u - sigma v, and the norm of them all. */
+typedef struct {
+    double largest, all;
+} gs_residuals;
+
+/* What the eigensolver does, where the summary gave the residuals by products of this precision. */
+gs_verdict gs_judge_subspace(const gs_summary *summary, const gs_subspace_facts *facts,
+                             gs_residuals residuals, gs_product_precision precision, bool iterated);
+
+/* What a thin pass has measured. */
+typedef struct {
+    gs_residuals residuals; /* as the probes estimate them */
+    double value_error;     /* what forming Y, and the scales, do to a squared value, relatively */
+    double rest_error;      /* what they do to the rest, absolutely */
+} gs_measurements;
+
+gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_facts *facts,
+                                 gs_measurements measured);
+
+/* (9): whether Y can stand as U, given an estimate of ||Y^H Y - I||. */
+bool gs_y_is_u(gs_type type, int n, double defect);
+/* (9): the least gap below the last value for which a subspace is worth measuring. */
+double gs_least_measured_gap(const gs_summary *summary, const gs_subspace_facts *facts);
+/* Speed only: whether there is any hope that the residuals will pass. */
+bool gs_residuals_may_pass(const gs_summary *summary, const gs_subspace_facts *facts);
+/* (9): the relative error of a squared norm of Y that is made with this loss, by (15). */
+double gs_measuring_error(gs_arithmetic arithmetic, double loss);
 
 /* ---- Preconditioning, Y = A T ---- */
 

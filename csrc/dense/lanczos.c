@@ -32,7 +32,7 @@ static gs_status extend(iteration *self, const gs_small *s) {
     const double shares[] = {self->t.beside[j],
                              self->t.diagonal[j] = gs_inner(work, &next, 0, &last, 0).re.hi, 0, 0};
     gs_add_rows(work, &next, 0, -1, (gs_weights){shares + !j, NULL, 1, 2 - !j, false}, &recent);
-    GS_TRY(gs_project(work, &all, NULL, &next, &self->sums));
+    GS_TRY(gs_normal_times(work, &all, NULL, &next, &self->sums));
     const gs_small along = gs_small_rows(&self->sums, 0, 1);
     gs_add_rows(work, &next, 0, -1, (gs_weights){(double[]){1, 0}, .plane = 1}, &along);
     const double norm = self->t.beside[j + 1] = gs_row_norm(work, &next, 0, NULL);

@@ -94,8 +94,8 @@ gs_status gs_hermitian_times(gs_workspace *work, const gs_small *s, const gs_sma
     return multiply(gs_hermitian_bands(work, s, v, sums));
 }
 
-gs_status gs_project(gs_workspace *work, const gs_small *a, const int *extent, const gs_small *v,
-                     const gs_small *sums) {
+gs_status gs_normal_times(gs_workspace *work, const gs_small *a, const int *extent,
+                          const gs_small *v, const gs_small *sums) {
     return multiply(cut((gs_bands){work, a, v, sums, .extent = extent},
                         (double)a->rows * a->cols * a->parts / (extent ? 2 : 1)));
 }

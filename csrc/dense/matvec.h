@@ -15,8 +15,8 @@ gs_status gs_hermitian_times(gs_workspace *work, const gs_small *s, const gs_sma
                              const gs_small *sums);
 /* v a^H a. Unless `extent` is NULL, row i is zero outside extent[2 i] to extent[2 i + 1], of which
    the first is a multiple of GS_PAD. */
-gs_status gs_project(gs_workspace *work, const gs_small *a, const int *extent, const gs_small *v,
-                     const gs_small *sums);
+gs_status gs_normal_times(gs_workspace *work, const gs_small *a, const int *extent,
+                          const gs_small *v, const gs_small *sums);
 
 /* gs_hermitian_times in its two stages, for a caller with more to do in each. */
 typedef struct {

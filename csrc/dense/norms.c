@@ -9,6 +9,25 @@ enum { POWER_STEPS = 8 };
 /* The rows of a triangle that one thread solves with, between two steps that all share. */
 enum { SOLVED_ROWS = 64 };
 
+/* Each row of a enters the probes through a random unit vector. */
+gs_status gs_draw_probes(gs_workspace *work, const gs_small *a, const gs_small *probes,
+                         double *gain) {
+    *gain = sqrt((double)a->rows / probes->rows);
+    if (a->rows == probes->rows) {
+        gs_copy(work, probes, a);
+        return GS_OK;
+    }
+    const gs_small shares = gs_small_new(work, a->rows, probes->rows, a->parts, GS_PLAIN);
+    GS_CHECK_MEMORY(work);
+    uint32_t noise = 1;
+    for (int i = 0; i < a->rows; i++) {
+        for (int j = 0; j < probes->rows; j++) shares.hi[i * shares.ld + j] = gs_next_noise(&noise);
+        gs_scale_row(work, &shares, i,
+                     gs_complex(1 / (*gain * gs_row_norm(work, &shares, i, NULL)), 0));
+    }
+    return gs_product_of(work, probes, &shares, a, (gs_how){.adjoint_a = true, .overwrite = true});
+}
+
 /* Returns the norm that row 0 of `from` had. */
 static double normalize(gs_workspace *work, const gs_small *v, const gs_small *from,
                         const double *weight) {
@@ -78,7 +97,7 @@ gs_status gs_estimate_norm(gs_workspace *work, const gs_small *a, const double *
         for (int j = 0; j < a->cols; j++) sums.hi[at + j] /= weight[j] > 0 ? weight[j] : 1;
     normalize(work, &v, &sums, weight);
     for (int step = 0; step < POWER_STEPS && step < 2 * a->rows; step++) {
-        GS_TRY(gs_project(work, a, rows.extent, &v, &sums));
+        GS_TRY(gs_normal_times(work, a, rows.extent, &v, &sums));
         square = normalize(work, &v, &sums, weight);
     }
     *estimate = fmax(sqrt(square), longest);

@@ -1,4 +1,4 @@
-/* Estimates of 2-norms by the power method, in float64. */
+/* Estimates of norms in float64: of 2-norms by the power method, and of others by probes. */
 #ifndef GS_NORMS_H
 #define GS_NORMS_H
 
@@ -9,6 +9,12 @@ static inline double gs_next_noise(uint32_t *state) {
     *state = *state * 1664525u + 1013904223u;
     return (double)(*state >> 8) * 0x1p-23 - 1;
 }
+
+/* Fills the few rows of `probes` with random combinations of a's rows, or with a's rows themselves
+   if it has room. Any linear map then gives the probes a Frobenius norm that, times *gain,
+   estimates what it gives a. The estimate is exact if one row of a accounts for all of it. */
+gs_status gs_draw_probes(gs_workspace *work, const gs_small *a, const gs_small *probes,
+                         double *gain);
 
 /* These estimates are at most a fifth too small, and mostly a few per cent. */
 gs_status gs_estimate_hermitian_norm(gs_workspace *work, const gs_small *s, double *estimate);

@@ -326,11 +326,11 @@ gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_cholesky_rul
 }
 
 gs_status gs_resume_cholesky(gs_workspace *work, const gs_hermitian *h, double tolerance,
-                             const gs_small *rest, gs_factors *factors) {
+                             bool for_good, const gs_small *rest, gs_factors *factors) {
     const int r = factors->x.rows;
     elimination self = {work,
                         h,
-                        {GS_BY_ANGLE, GS_FULL, tolerance, h->n, true},
+                        {GS_BY_ANGLE, GS_FULL, tolerance, h->n, for_good},
                         gs_block(&factors->y, 0, 0, h->n, h->n),
                         gs_small_rows(&factors->x, 0, h->most_rank),
                         .rank = r};

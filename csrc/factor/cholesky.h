@@ -33,8 +33,8 @@ gs_status gs_cholesky(gs_workspace *work, const gs_hermitian *h, gs_cholesky_rul
 
 /* Tries the columns that were left out again, in double-double. Row i of `rest` has the
    coefficients of the pivots in the part of the i-th such column that lies outside their span, and
-   then the lower triangle of those parts' Gram matrix. */
+   then the lower triangle of those parts' Gram matrix. `for_good` is as in the rules. */
 gs_status gs_resume_cholesky(gs_workspace *work, const gs_hermitian *h, double tolerance,
-                             const gs_small *rest, gs_factors *factors);
+                             bool for_good, const gs_small *rest, gs_factors *factors);
 
 #endif

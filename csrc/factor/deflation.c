@@ -82,12 +82,14 @@ gs_status gs_deflate_summary(gs_workspace *work, const double *q, const gs_summa
     for (int c = 0; c < lead; c++) {
         const double after = gs_summary_square(g, c).hi;
         if (after <= 16 * DOUBLE_DOUBLE_NOISE * before[c] &&
-            gs_summary_precision(g) == GS_DOUBLE_DOUBLE)
+            gs_summary_precision(g) == GS_COMPENSATED)
             gs_summary_set(g, c * g->ld + c, dd_of(0));
         else if (before[c] > 0)
             loss = fmax(loss, before[c] / fmax(after, g->noise * before[c]));
     }
-    if (gs_summary_precision(g) == GS_DOUBLE) g->noise *= loss;
+    if (gs_summary_precision(g) == GS_COMPENSATED) return GS_OK;
+    g->noise *= loss;
+    g->worst_noise *= loss;
     return GS_OK;
 }
 

@@ -13,12 +13,11 @@ typedef struct {
     gs_product **product;
 } gs_outputs;
 
-/* `leading` is NULL unless the spectrum is gs_find_leading's. */
 gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
-                        gs_spectrum *spectrum, const gs_leading_errors *leading);
+                        gs_spectrum *spectrum);
 /* All of that but the product. */
 gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
-                       gs_spectrum *spectrum, const gs_leading_errors *leading);
+                       gs_spectrum *spectrum);
 gs_status gs_finish_qr(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
 gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root *root);
 

@@ -110,8 +110,12 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
     const int n = summary->lead / parts - (job ? job->targets : 0);
     double *vectors = GS_ARRAY(work, double, (4 + 2 * parts) * width);
     int *counts = GS_ARRAY(work, int, 2 * width);
-    *out = (gs_hermitian){summary, n, width, .square = GS_ARRAY(work, dd, width),
-                          .scaled = job && job->scale};
+    *out = (gs_hermitian){summary,
+                          n,
+                          width,
+                          .square = GS_ARRAY(work, dd, width),
+                          .scaled = job && job->scale,
+                          .deflated = job && job->deflate};
     if (summary->centered) out->mean = gs_small_new(work, 1, width, parts, GS_FULL);
     GS_CHECK_MEMORY(work);
     out->index = counts;
@@ -136,7 +140,7 @@ gs_status gs_read_summary(gs_workspace *work, const gs_summary *summary, const g
     out->range = out->live ? most / least : 1;
     /* A centred matrix has one independent row fewer, and a deflated one a column fewer. */
     const int64_t rows = summary->rows - summary->centered;
-    const int columns = job && job->deflate && out->live == n ? n - 1 : out->live;
+    const int columns = out->deflated && out->live == n ? n - 1 : out->live;
     out->most_rank = rows <= 0 || columns < 0 ? 0 : rows < columns ? (int)rows : columns;
     return GS_OK;
 }
@@ -162,7 +166,13 @@ void gs_restore_order(const gs_hermitian *h) {
 }
 
 static inline dd entry(const gs_summary *summary, const double *factor, int i, int j) {
-    return dd_scale(dd_scale(gs_summary_at(summary, i * summary->ld + j), factor[i]), factor[j]);
+    const dd stored = gs_summary_at(summary, i * summary->ld + j);
+    return factor ? dd_scale(dd_scale(stored, factor[i]), factor[j]) : stored;
+}
+
+dd gs_column_square(const gs_summary *summary, int j) {
+    if (summary->type.parts == 1) return gs_summary_square(summary, j);
+    return dd_add(gs_summary_square(summary, 2 * j), gs_summary_square(summary, 2 * j + 1));
 }
 
 gs_scalar gs_gram_entry(const gs_summary *summary, const double *factor, int i, int j) {
@@ -203,15 +213,18 @@ void gs_read_gram(const gs_workspace *work, const gs_hermitian *h, const double 
                 &(reading){h, scale, out});
 }
 
+/* The Gram matrix is its lower triangle, with the diagonal halved, plus the adjoint of that. */
 gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x,
-                        gs_product_precision precision, const gs_small *image, gs_small *lower) {
-    *lower = gs_small_new(work, h->n, h->n, x->parts, precision);
+                        gs_product_precision precision, const gs_small *image) {
+    const gs_small lower = gs_small_new(work, h->n, h->n, x->parts, precision);
     GS_CHECK_MEMORY(work);
-    gs_read_gram(work, h, NULL, lower);
+    gs_read_gram(work, h, NULL, &lower);
     for (int j = 0; j < h->n; j++)
-        gs_set(lower, h->index[j], h->index[j], gs_real(dd_scale(h->square[j], 0.5)));
-    GS_TRY(gs_product_of(work, image, x, lower, (gs_how){.precision = precision}));
-    return gs_product_of(work, image, x, lower, (gs_how){precision, .adjoint_b = true});
+        gs_set(&lower, h->index[j], h->index[j], gs_real(dd_scale(h->square[j], 0.5)));
+    GS_TRY(gs_product_of(work, image, x, &lower, (gs_how){.precision = precision}));
+    GS_TRY(gs_product_of(work, image, x, &lower, (gs_how){precision, .adjoint_b = true}));
+    gs_small_free(work, &lower);
+    return GS_OK;
 }
 
 typedef struct {
@@ -243,7 +256,7 @@ gs_summary *gs_summarize_gram(const gs_workspace *work, const gs_summary *like, 
     if (!summary) return NULL;
     summary->rows = like->rows;
     gs_summary_set_weight(summary, gs_summary_weight(like));
-    summary->noise = gs_gram_noise(GS_DOUBLE_DOUBLE, like->type, 0);
+    gs_summary_note_sums(summary, GS_COMPENSATED, 0, 0);
     summary->weighted = like->weighted;
     for (int c = 0; exponent && c < lead; c++)
         summary->exponent[index[c / parts] * parts + c % parts] = exponent[c / parts];

@@ -20,6 +20,7 @@ typedef struct {
     double range;  /* the ratio of the extreme norms among A's columns, as the job has them */
     int live;      /* how many of A's columns are not zero */
     int most_rank; /* what the shape allows */
+    bool deflated; /* the job has removed one direction */
     bool clipped;  /* some column is too small beside the largest, and counts as zero */
     /* In the summary's own order: */
     double *factor; /* what takes each real column there */
@@ -43,14 +44,17 @@ void gs_restore_order(const gs_hermitian *h);
    that is NULL. */
 void gs_read_gram(const gs_workspace *work, const gs_hermitian *h, const double *scale,
                   const gs_small *out);
-/* Adds x times A^H A, in the summary's order, to `image`. `lower` becomes a new matrix with the
-   lower triangle that this took, whose diagonal is halved. */
+/* Adds x times A^H A, in the summary's order, to `image`. */
 gs_status gs_times_gram(gs_workspace *work, const gs_hermitian *h, const gs_small *x,
-                        gs_product_precision precision, const gs_small *image, gs_small *lower);
-/* Entry (i, j) of the Gram matrix, for i > j, with each real column times its factor. */
+                        gs_product_precision precision, const gs_small *image);
+/* Entry (i, j) of the Gram matrix, for i > j, with each real column times its factor, unless
+   `factor` is NULL. */
 gs_scalar gs_gram_entry(const gs_summary *summary, const double *factor, int i, int j);
 
-/* A new double-double summary with the rows and the type of `like`. Column j of the Gram matrix g
+/* The sum of squares of column j, where a complex column counts once. */
+dd gs_column_square(const gs_summary *summary, int j);
+
+/* A new compensated summary with the rows and the type of `like`. Column j of the Gram matrix g
    is its column index[j], divided by 2^exponent[j]. Both arrays may be NULL. */
 gs_summary *gs_summarize_gram(const gs_workspace *work, const gs_summary *like, const gs_small *g,
                               const int *index, const int *exponent);

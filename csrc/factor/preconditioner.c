@@ -156,7 +156,7 @@ gs_status gs_judge_basis(gs_workspace *work, const gs_basis *basis, const gs_sum
     const double spare = gs_spare_error(of_y->type, y_root->h.n);
     GS_TRY(factor_fully(work,
                         (gs_cholesky_rules){GS_IN_ORDER, plain ? GS_PLAIN : GS_SLICED,
-                                            .tolerance = gs_clear_direction(of_y, spare)},
+                                            .tolerance = gs_clear_direction(of_y->noise, spare)},
                         y_root));
     gs_summary_forget_gram(of_y);
     y_root->gram_error = gs_preconditioned_error(
@@ -250,7 +250,7 @@ static gs_status finish_svd(gs_workspace *work, const gs_outputs *outputs, const
     GS_TRY(check_rows(work, basis, y_root, &spectrum, from_y));
     /* A product with A itself would need a more precise mean, and would round weighted rows. */
     if (!*from_y && (outputs->job->center || outputs->job->weighted)) return GS_NEEDS_PRECISION;
-    GS_TRY(gs_write_svd(work, outputs, root, &spectrum, NULL));
+    GS_TRY(gs_write_svd(work, outputs, root, &spectrum));
     *w = spectrum.w;
     if (*from_y) return GS_OK;
     gs_small t;

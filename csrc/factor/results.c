@@ -97,6 +97,34 @@ gs_status gs_write_triangle(gs_workspace *work, const gs_root *root, const int *
     return GS_OK;
 }
 
+typedef struct {
+    gs_workspace *work;
+    const gs_small *w;
+    const double *phase; /* a complex number for each row */
+} phases;
+
+static void apply_phases(void *job, int first, int end) {
+    const phases *self = job;
+    for (int i = first; i < end; i++)
+        if (self->phase[2 * i] != 1 || self->phase[2 * i + 1] != 0)
+            gs_scale_row(self->work, self->w, i,
+                         gs_complex(self->phase[2 * i], -self->phase[2 * i + 1]));
+}
+
+gs_status gs_apply_signs(gs_workspace *work, const gs_matrix *vh, const gs_small *w) {
+    const int k = (int)vh->rows;
+    double *phase = GS_ARRAY(work, double, 2 * k);
+    GS_CHECK_MEMORY(work);
+    for (int i = 0; i < k; i++) phase[2 * i] = 1;
+    gs_fix_signs(work->context, vh,
+                 &(gs_matrix){(char *)phase, 1, k, 0, 2 * sizeof(double), .element = GS_FLOAT64,
+                              .parts = 2});
+    if (!w->rows) return GS_OK;
+    const gs_small some = gs_small_rows(w, 0, k < w->rows ? k : w->rows);
+    gs_for_rows(work, &some, GS_MOVE_MADDS, apply_phases, &(phases){work, &some, phase});
+    return GS_OK;
+}
+
 void gs_write_moments(const gs_hermitian *h, gs_results *results) {
     if (results->mean) gs_summary_means(h->summary, results->mean);
     for (int j = 0; results->scale && j < h->n; j++)

@@ -15,6 +15,9 @@ gs_status gs_check_range(const gs_workspace *work, gs_type type, const gs_small 
    goes to index[j], unless that is NULL. `out` must be native and aligned. */
 void gs_write_rows(const gs_workspace *work, const gs_small *a, const int *index,
                    const gs_matrix *out, int first);
+/* Applies the sign convention to the rows of `vh`, and gives as many of w's rows the same phases.
+ */
+gs_status gs_apply_signs(gs_workspace *work, const gs_matrix *vh, const gs_small *w);
 /* The means and the scales, as far as they are wanted. */
 void gs_write_moments(const gs_hermitian *h, gs_results *results);
 

@@ -30,10 +30,16 @@ void gs_free_factors(gs_workspace *work, gs_root *root) {
     root->x.hi = root->x.lo = root->y.hi = root->y.lo = NULL;
 }
 
+static void note_errors(gs_root *root) {
+    root->gram_error = gs_gram_error(root->h.summary, root->condition);
+    root->worst_error = gs_worst_gram_error(root->h.summary, root->condition);
+}
+
 gs_status gs_root_by_rules(gs_workspace *work, gs_cholesky_rules rules, gs_root *root) {
     const gs_summary *summary = root->h.summary;
     gs_free_factors(work, root);
     root->pivoting = rules.pivoting;
+    root->cond = 0;
     root->had_thin_pass = false;
     root->precision = rules.precision;
     root->tolerance = rules.tolerance;
@@ -45,7 +51,7 @@ gs_status gs_root_by_rules(gs_workspace *work, gs_cholesky_rules rules, gs_root 
     root->y = factors.y;
     GS_TRY(status);
     GS_TRY(gs_adopt_factors(work, &factors, root));
-    root->gram_error = gs_gram_error(summary, root->condition);
+    note_errors(root);
     return GS_OK;
 }
 
@@ -63,23 +69,28 @@ gs_status gs_measure_cond(gs_workspace *work, gs_root *root) {
 }
 
 static int most_near_dependent(const gs_hermitian *h, gs_root_options options) {
-    const bool suits = h->most_rank + 1 >= h->live && h->range <= MILD_RANGE;
-    return options.allow_thin_pass && suits ? h->live / THIN_PASS_SHARE : 0;
+    const bool suits =
+        h->most_rank + 1 >= h->live && (options.purpose == GS_FOR_RANK || h->range <= MILD_RANGE);
+    return suits ? options.most_near_dependent : 0;
 }
 
-/* Whether a float64 summary is enough, for all the columns or all but a few near-dependent ones. */
+/* Whether a summary is enough, for all the columns or all but a few near-dependent ones. Only its
+   worst case may say that a direction exists. */
 static gs_status try_summary(gs_workspace *work, gs_root_options options, gs_cholesky_rules *rules,
                              gs_root *root) {
     const gs_hermitian *h = &root->h;
     const bool for_rank = options.purpose == GS_FOR_RANK;
-    const double limit = for_rank ? VISIBLE_ERROR : gs_spare_error(h->summary->type, h->n);
+    const double spare = gs_spare_error(h->summary->type, h->n);
     rules->most_left = most_near_dependent(h, options);
-    rules->tolerance = gs_clear_direction(h->summary, limit);
+    rules->tolerance = for_rank ? gs_clear_direction(h->summary->worst_noise, VISIBLE_ERROR)
+                                : gs_clear_direction(h->summary->noise, spare);
+    if (rules->precision == GS_PLAIN)
+        rules->tolerance = fmax(rules->tolerance, LEAST_PLAIN_DIRECTION);
     const gs_status status = gs_root_by_rules(work, *rules, root);
     GS_TRY(status == GS_RANK_DEFICIENT ? GS_NEEDS_PRECISION : status);
-    return root->gram_error <= (for_rank && root->near_dependent ? CLEAR_ERROR : limit)
-               ? GS_OK
-               : GS_NEEDS_PRECISION;
+    const bool visible =
+        root->worst_error <= (for_rank && root->near_dependent ? CLEAR_ERROR : VISIBLE_ERROR);
+    return visible && (for_rank || root->gram_error <= spare) ? GS_OK : GS_NEEDS_PRECISION;
 }
 
 /* In double-double, and in the wanted order if that is safe. */
@@ -96,6 +107,10 @@ static gs_status factor_precisely(gs_workspace *work, gs_pivoting order, double 
     }
     return gs_root_by_rules(work, (gs_cholesky_rules){GS_BY_ANGLE, GS_FULL, tolerance, h->n, true},
                             root);
+}
+
+static bool suits_unpivoted(const gs_hermitian *h) {
+    return h->live >= UNPIVOTED_COLUMNS && h->most_rank == h->live;
 }
 
 /* A large, well-conditioned matrix shows its full rank at a third of the usual cost. The root then
@@ -115,17 +130,17 @@ static gs_status show_full_rank(gs_workspace *work, gs_root *root) {
     GS_TRY(status);
     root->condition = (gs_condition){sqrt(fmax(square, 1)), fmax(root->condition.inverse_norm, 1)};
     root->cond = root->condition.norm * root->condition.inverse_norm;
-    root->gram_error = gs_gram_error(h->summary, root->condition);
+    note_errors(root);
     root->x.rows = h->live;
     const bool clear = LEAST_QUICK_DIRECTION * root->condition.inverse_norm <= 1 &&
-                       root->gram_error <= VISIBLE_ERROR;
+                       root->worst_error <= VISIBLE_ERROR;
     return clear ? GS_OK : GS_RANK_DEFICIENT;
 }
 
 static gs_status find(gs_workspace *work, gs_root_options options, gs_root *root) {
     const gs_hermitian *h = &root->h;
     const gs_type type = h->summary->type;
-    const bool on_trial = !options.final && gs_summary_precision(h->summary) == GS_DOUBLE;
+    const bool on_trial = gs_is_on_trial(h->summary, options.final);
     const bool large = h->live >= BLOCKED_COLUMNS, factors = options.purpose >= GS_FOR_FACTORS;
     const bool graded = factors && (!large || h->range > MILD_RANGE);
     const gs_pivoting order = options.order == GS_BY_SCALE && !graded ? GS_BY_ANGLE : options.order;
@@ -135,7 +150,7 @@ static gs_status find(gs_workspace *work, gs_root_options options, gs_root *root
     if (on_trial) {
         GS_TRY(try_summary(work, options, &rules, root));
     } else {
-        if (gs_summary_precision(h->summary) == GS_DOUBLE_DOUBLE)
+        if (gs_summary_precision(h->summary) == GS_COMPENSATED)
             rules.most_left = most_near_dependent(h, options);
         rules.tolerance = fmax(gs_safe_direction(options.tolerance), LEAST_PLAIN_DIRECTION);
         const gs_status status =
@@ -160,9 +175,10 @@ static gs_status find(gs_workspace *work, gs_root_options options, gs_root *root
 
 gs_status gs_find_root(gs_workspace *work, gs_root_options options, gs_root *root) {
     options.tolerance = fmax(options.tolerance, gs_rank_tolerance(root->h.summary->noise));
+    if (options.final)
+        options.tolerance = fmax(options.tolerance, gs_final_rank_tolerance(root->h.summary));
     root->count = root->h.summary->rows < root->h.n ? (int)root->h.summary->rows : root->h.n;
-    if (options.purpose == GS_FOR_RANK && root->h.live >= UNPIVOTED_COLUMNS &&
-        root->h.most_rank == root->h.live) {
+    if (options.purpose == GS_FOR_RANK && suits_unpivoted(&root->h)) {
         const gs_status status = show_full_rank(work, root);
         if (status != GS_RANK_DEFICIENT) return status;
     }
@@ -172,10 +188,32 @@ gs_status gs_find_root(gs_workspace *work, gs_root_options options, gs_root *roo
                                                                      : gs_measure_cond(work, root);
 }
 
+/* Any float64 factorisation that sees every direction gives the condition. */
+static gs_status find_condition(gs_workspace *work, gs_root *root) {
+    const gs_status status =
+        suits_unpivoted(&root->h) ? show_full_rank(work, root) : GS_RANK_DEFICIENT;
+    if (status != GS_RANK_DEFICIENT) return status;
+    return gs_root_by_rules(
+        work, (gs_cholesky_rules){GS_BY_ANGLE, GS_PLAIN, .tolerance = LEAST_PLAIN_DIRECTION}, root);
+}
+
+gs_status gs_choose_precise_sum(gs_workspace *work, gs_root *root, bool regression, bool on_trial,
+                                gs_precision *precision) {
+    const gs_hermitian *h = &root->h;
+    const gs_status status =
+        root->cond && !root->near_dependent ? GS_OK : find_condition(work, root);
+    const bool quick =
+        !status && root->x.rows >= h->live - h->deflated &&
+        gs_quick_sum_suffices(h->summary, root->condition.inverse_norm, regression, on_trial);
+    *precision = quick ? GS_DOUBLE_DOUBLE : GS_COMPENSATED;
+    return status == GS_RANK_DEFICIENT ? GS_OK : status;
+}
+
 void gs_describe_root(const gs_root *root, double error_bound, gs_info *info) {
     info->rank = root->x.rows;
     info->cond = root->cond;
     /* A value that was taken for zero is wholly wrong. */
     info->error_bound = root->h.clipped ? fmax(error_bound, 1) : error_bound;
-    info->precision = gs_summary_precision(root->h.summary);
+    info->precision =
+        gs_summary_precision(root->h.summary) == GS_DOUBLE ? GS_DOUBLE : GS_DOUBLE_DOUBLE;
 }

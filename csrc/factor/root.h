@@ -12,8 +12,9 @@ typedef struct {
     gs_small x, y;
     gs_condition condition; /* of x and y, which is what rounding errors are magnified by */
     double cond;            /* of B; up to sqrt(n) less, where y leaves out dependent columns */
-    double gram_error;      /* the error in Q^H Q that the summary's noise can cause */
-    gs_pivoting pivoting;   /* the order that x came out in */
+    /* The error in Q^H Q that the summary's noise is likely to cause, and its worst case. */
+    double gram_error, worst_error;
+    gs_pivoting pivoting; /* the order that x came out in */
     gs_product_precision precision;
     double tolerance;
     int near_dependent; /* the columns after the pivots that a thin pass has yet to settle */
@@ -30,17 +31,27 @@ typedef enum {
 
 typedef struct {
     gs_purpose purpose;
-    gs_pivoting order; /* it is by angle where this one is not safe, or not needed */
-    bool final;        /* no more precise summary can be had */
-    bool allow_thin_pass;
-    double tolerance; /* 0: the usual one */
+    gs_pivoting order;       /* it is by angle where this one is not safe, or not needed */
+    bool final;              /* no more precise summary can be had */
+    int most_near_dependent; /* so many columns may be left for a thin pass to settle */
+    double tolerance;        /* 0: the usual one */
 } gs_root_options;
 
 /* Both need root->h. The first follows the rules, and on GS_RANK_DEFICIENT has the column in
-   root->near_dependent. The second gives GS_NEEDS_PRECISION for a float64 summary that is not
-   enough. */
+   root->near_dependent. The second gives GS_NEEDS_PRECISION for a summary that is on
+   trial and is not enough. */
 gs_status gs_root_by_rules(gs_workspace *work, gs_cholesky_rules rules, gs_root *root);
 gs_status gs_find_root(gs_workspace *work, gs_root_options options, gs_root *root);
+
+/* Whether a more precise summary can be had, and this one must therefore meet a bound. */
+static inline bool gs_is_on_trial(const gs_summary *summary, bool final) {
+    return !final && gs_summary_precision(summary) != GS_COMPENSATED;
+}
+
+/* Which double-double sum the rows of root->h need. It factors that unless the root has a condition
+   already. The flags are those of gs_quick_sum_suffices. */
+gs_status gs_choose_precise_sum(gs_workspace *work, gs_root *root, bool regression, bool on_trial,
+                                gs_precision *precision);
 
 /* Takes the factors over, and estimates their condition. */
 gs_status gs_adopt_factors(gs_workspace *work, const gs_factors *factors, gs_root *root);

@@ -13,6 +13,10 @@ typedef struct {
     gs_small vh; /* plain */
     gs_small w;  /* only if asked for */
     double rest; /* the norm of the values that are left out */
+    /* Triplets that came from a subspace have a bound of their own, which is (9): ||D W|| takes the
+       place of ||B^+||, and `error` that of eta. */
+    bool from_subspace;
+    double growth, error;
 } gs_spectrum;
 
 typedef struct {

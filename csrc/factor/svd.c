@@ -36,44 +36,24 @@ static int count_kept(const gs_spectrum *spectrum, const gs_job *job, int k) {
     return k;
 }
 
-typedef struct {
-    gs_workspace *work;
-    const gs_small *w;
-    const double *phase; /* a complex number for each row */
-} phases;
-
-static void apply_phases(void *job, int first, int end) {
-    const phases *self = job;
-    for (int i = first; i < end; i++)
-        if (self->phase[2 * i] != 1 || self->phase[2 * i + 1] != 0)
-            gs_scale_row(self->work, self->w, i,
-                         gs_complex(self->phase[2 * i], -self->phase[2 * i + 1]));
-}
-
-static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_matrix *vh, int count,
-                          bool with_w) {
+static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_matrix *vh,
+                          int count) {
     const int k = (int)vh->rows;
     gs_small rest = {0};
     if (k > spectrum->rank) GS_TRY(complete_vh(work, spectrum, k, count, &rest));
-    double *phase = GS_ARRAY(work, double, 2 * k);
-    GS_CHECK_MEMORY(work);
     gs_trim(work);
     gs_write_rows(work, &spectrum->vh, spectrum->h->index, vh, 0);
     gs_write_rows(work, &rest, spectrum->h->index, vh, spectrum->rank);
     gs_small_free(work, &spectrum->vh);
-    for (int i = 0; i < k; i++) phase[2 * i] = 1;
-    gs_fix_signs(work->context, vh,
-                 &(gs_matrix){(char *)phase, 1, k, 0, 2 * sizeof(double), .element = GS_FLOAT64,
-                              .parts = 2});
-    if (!with_w) return GS_OK;
-    const gs_small w = gs_small_rows(&spectrum->w, 0, k < spectrum->rank ? k : spectrum->rank);
-    gs_for_rows(work, &w, GS_MOVE_MADDS, apply_phases, &(phases){work, &w, phase});
-    return GS_OK;
+    return gs_apply_signs(work, vh, &spectrum->w);
 }
 
 /* For the first k values: see (16) in docs/analysis.md. */
 static double bound_first(const gs_root *root, const gs_spectrum *spectrum, int k) {
     const gs_hermitian *h = spectrum->h;
+    if (spectrum->from_subspace)
+        return gs_svd_bound(h->summary, (gs_condition){root->condition.norm, spectrum->growth},
+                            spectrum->error);
     if (!spectrum->rank) return gs_svd_bound(h->summary, root->condition, root->gram_error);
     const double ratio = ldexp(gs_widest_column(h), h->top - spectrum->exponent) /
                          spectrum->values[k > spectrum->rank ? spectrum->rank - 1
@@ -90,7 +70,7 @@ static double bound_first(const gs_root *root, const gs_spectrum *spectrum, int 
 }
 
 gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
-                       gs_spectrum *spectrum, const gs_leading_errors *leading) {
+                       gs_spectrum *spectrum) {
     const gs_job *job = outputs->job;
     const gs_hermitian *h = spectrum->h;
     gs_results *results = outputs->results;
@@ -104,25 +84,19 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
     gs_matrix s = results->s, vh = results->vh;
     s.cols = vh.rows = results->count = k;
 
-    const gs_condition condition =
-        leading ? (gs_condition){root->condition.norm, leading->growth} : root->condition;
-    gs_describe_root(root,
-                     leading
-                         ? gs_svd_bound(h->summary, condition, leading->gram + leading->subspace)
-                         : bound_first(root, spectrum, k),
-                     &results->info);
+    gs_describe_root(root, bound_first(root, spectrum, k), &results->info);
     GS_TRY(gs_write_values(type, spectrum, &s, &results->info));
     gs_write_moments(h, results);
-    return vh.data ? write_vh(work, spectrum, &vh, root->count, job->tall) : GS_OK;
+    return vh.data ? write_vh(work, spectrum, &vh, root->count) : GS_OK;
 }
 
 gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
-                        gs_spectrum *spectrum, const gs_leading_errors *leading) {
+                        gs_spectrum *spectrum) {
     const gs_job *job = outputs->job;
     const gs_hermitian *h = spectrum->h;
-    GS_TRY(gs_write_svd(work, outputs, root, spectrum, leading));
+    GS_TRY(gs_write_svd(work, outputs, root, spectrum));
     if (!job->tall) return GS_OK;
-    const bool dependent = !leading && spectrum->rank < h->live;
+    const bool dependent = !spectrum->from_subspace && spectrum->rank < h->live;
     GS_TRY(gs_make_product(work,
                            &(gs_tall_factor){h, &spectrum->w, NULL, outputs->results->count,
                                              root->condition.norm, outputs->head, job->deflate,
@@ -130,7 +104,7 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_
                                              spectrum->exponent, job->row_change},
                            outputs->product));
     /* Only the columns that are made need be orthonormal. */
-    double growth = leading ? leading->growth : root->condition.inverse_norm;
+    double growth = spectrum->from_subspace ? spectrum->growth : root->condition.inverse_norm;
     const gs_small made = gs_small_rows(&spectrum->w, 0, outputs->results->count);
     if (made.rows < spectrum->rank && gs_needs_polish(h->summary, growth))
         GS_TRY(gs_estimate_norm(work, &made, h->norm, &growth));

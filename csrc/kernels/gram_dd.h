@@ -1,12 +1,15 @@
-/* The double-double Gram kernel, for any numbers. */
+/* The quick double-double Gram kernel, for any numbers. Its errors are relative to the product of
+ * the two columns' norms, and are at most 4032 u^2 of that: see (3) in docs/analysis.md. */
 
 enum {
     DD_HEIGHT = REGISTERS / 8,
     DD_VECTORS = 3,
-    /* Rows between carries from the error word. Repeated rows round the same way each time,
-       and with no carry that word would grow until its own rounding hid a missing rank. */
+    /* Rows between carries from the error word, whose own roundings grow with its size. */
     DD_CARRY_ROWS = 16,
 };
+
+/* Each sum starts at this many times the largest that it can reach. */
+static const double DD_OFFSET = 3.0625;
 
 typedef vd dd_registers[2 * DD_HEIGHT][DD_VECTORS];
 
@@ -37,7 +40,7 @@ INLINE void dd_round(const double *right, ptrdiff_t to_left, dd_registers sum, d
 
 /* By Cauchy and Schwarz no partial sum exceeds the product of the two columns' norms. */
 INLINE vd dd_offset(const gs_syrk *job, int i, int j) {
-    return vd_splat(3.0625 * job->norms[i]) * vd_load(job->norms + j);
+    return vd_splat(DD_OFFSET * job->norms[i]) * vd_load(job->norms + j);
 }
 
 INLINE void dd_tile(const gs_syrk *job, gs_prefetch *next, int i, int j, const int height,

@@ -75,13 +75,17 @@ INLINE void grid_tile(const gs_syrk *job, gs_prefetch *next, int i, int j, const
 
     const double *grid = job->grid;
     double *hi = job->hi + corner, *lo = job->lo + corner, *rounded = job->rounded + corner;
+    double *third = job->third ? job->third + corner : NULL;
     EACH_REGISTER {
         const ptrdiff_t at = r * g_row + v * vd_lanes;
         const vd sum = vd_load(rounded + at);
         const vd unit = vd_splat(grid[i + r]) * vd_load(grid + j + v * vd_lanes);
         vd_store(rounded + at, vd_splat(0));
-        add_to_memory(hi + at, lo + at, sum,
-                      shortfall(sum, (vbits)wrapped[r][v / 2] >> v % 2 * 32, unit));
+        const vd rest = shortfall(sum, (vbits)wrapped[r][v / 2] >> v % 2 * 32, unit);
+        if (third)
+            add_to_three_words(hi + at, lo + at, third + at, sum, rest);
+        else
+            add_to_memory(hi + at, lo + at, sum, rest);
     }
 }
 

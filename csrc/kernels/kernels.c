@@ -7,10 +7,12 @@
 #include "triangle.h"
 #include "vectors.h"
 
+#include "coherence.h"
 #include "eigen.h"
 #include "gram.h"
 #include "gram_dd.h"
 #include "gram_dd_compensated.h"
+#include "gram_dd_cross.h"
 #include "gram_grid.h"
 #include "gram_whole.h"
 #include "pack.h"
@@ -34,6 +36,8 @@ const gs_kernels SET_SYMBOL = {
     .gram = gram,
     .gram_dd = gram_dd,
     .gram_compensated = gram_compensated,
+    .cross = cross,
+    .find_coherent_terms = find_coherent_terms,
     .find_residues = find_residues,
     .gram_grid = gram_grid,
     .pack_whole = pack_whole,
@@ -45,6 +49,7 @@ const gs_kernels SET_SYMBOL = {
     .product_f64 = product_double,
     .add_columns = add_columns,
     .add_dd = add_dd,
+    .round_to_two_words = round_to_two_words,
     .slice = slice,
     .combine = combine,
     .rotate = rotate,
@@ -58,5 +63,6 @@ const gs_kernels SET_SYMBOL = {
     .are_whole = are_whole,
     .scatter = scatter,
     .gather = gather,
+    .spread = spread,
     .spin = spin,
 };

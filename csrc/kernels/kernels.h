@@ -9,10 +9,11 @@
 #include "gramsvd.h"
 
 enum {
-    GS_LINE = 64,         /* bytes in a cache line, and in the widest vector */
-    GS_PAD = 8,           /* the same in doubles */
-    GS_PAIRS = 8,         /* Jacobi rotations in flight */
-    GS_ROW_MULTIPLE = 24, /* every product tile's height divides this */
+    GS_LINE = 64,            /* bytes in a cache line, and in the widest vector */
+    GS_PAD = 8,              /* the same in doubles */
+    GS_PAIRS = 8,            /* Jacobi rotations in flight */
+    GS_CROSSED_TOGETHER = 4, /* columns of Y that one sweep of a thin pass multiplies with */
+    GS_ROW_MULTIPLE = 24,    /* every product tile's height divides this */
     /* A sum of GS_GRID_ROWS terms under 2^(2 GS_GRID_BITS) rounds off less than 2^31 in all. */
     GS_GRID_BITS = 39,
     GS_GRID_ROWS = 120,
@@ -66,15 +67,43 @@ typedef struct {
     gs_tile tile;
     const double *panel;
     ptrdiff_t panel_row, g_row;
-    double *hi, *lo;     /* the plain kernel has no lo */
-    int run;             /* plain: at most this many terms are summed before they join hi */
-    const double *norms; /* double-double: the 2-norms of the panel's columns */
-    const double *grid;  /* on a grid: each column's step; see gram_grid.h */
-    uint32_t *residues;  /* on a grid: aligned rows, padded to a multiple of 2 GS_PAD */
+    double *hi, *lo; /* the plain kernel has no lo */
+    double *third;   /* compensated, and if set on a grid: takes what hi + lo cannot hold */
+    int run;         /* plain: at most this many terms are summed before they join hi */
+    /* Quick double-double: the 2-norms of the panel's columns. Compensated: the powers of two that
+       the columns have been divided by. */
+    const double *norms;
+    const double *grid; /* on a grid: each column's step; see gram_grid.h */
+    uint32_t *residues; /* on a grid: aligned rows, padded to a multiple of 2 GS_PAD */
     ptrdiff_t residue_row;
     double *rounded;      /* on a grid: zeros in the shape of hi, before and after */
     const int16_t *whole; /* for small whole numbers, the panel: see gram_whole.h */
 } gs_syrk;
+
+/* Some columns of a panel that has just been added to a float64 Gram matrix. */
+typedef struct {
+    int rows, cols, run;
+    int64_t first_row; /* in the block */
+    const double *panel;
+    ptrdiff_t panel_row;
+    const double *totals; /* the float64 sums of squares that the rows have joined */
+    /* Each gains the most that such terms can have lost from a column's sum of squares. */
+    double *absorbed, *repeated;
+} gs_coherence;
+
+/* What a thin pass adds up for each of a panel's first `cols` columns. */
+typedef struct {
+    int rows, cols;
+    const double *panel;
+    ptrdiff_t panel_row;
+    /* The columns that they are multiplied with, which lie in the same panel, and their 2-norms. */
+    int crossed;
+    const double *y, *y_norms;
+    /* Row 0 gains the columns' sums of squares, and row 1 + c their products with column c of y.
+       There must be rows for a multiple of GS_CROSSED_TOGETHER of those. */
+    double *hi, *lo;
+    ptrdiff_t sums_row;
+} gs_crossing;
 
 /* How Y comes from A and an upper triangle T. */
 typedef enum {
@@ -149,6 +178,14 @@ typedef struct {
     double *hi, *lo;
 } gs_gathering;
 
+typedef struct {
+    gs_entries entries;
+    int count, width;
+    const double *y;
+    double *hi, *lo;
+    ptrdiff_t row;
+} gs_spreading;
+
 struct gs_kernels {
     const char *name;
     bool borrows_blas; /* its bits may then depend on how a result is cut into tiles */
@@ -163,11 +200,15 @@ struct gs_kernels {
     /* Rounds a panel into the user's rows. */
     void (*narrow)(int rows, int cols, const double *panel, ptrdiff_t panel_row, float *out,
                    ptrdiff_t out_row);
-    /* rows * width * lead flops on the triangle; four times that in double-double, and seven times
+    /* rows * width * lead flops on the triangle; four times that in double-double, and eight times
        if that is compensated. */
     void (*gram)(const gs_syrk *job, gs_prefetch *next);
     void (*gram_dd)(const gs_syrk *job, gs_prefetch *next);
     void (*gram_compensated)(const gs_syrk *job, gs_prefetch *next);
+    /* In quick double-double: four operations for each entry and each row of sums. */
+    void (*cross)(const gs_crossing *job, gs_prefetch *next);
+    /* Nine operations for each entry: see coherence.h. */
+    void (*find_coherent_terms)(const gs_coherence *job);
     /* Fills in the residues from row `first`, and returns the first row that is off the grid. */
     int (*find_residues)(const gs_syrk *job, int first);
     /* Exact, for at most GS_GRID_ROWS rows that are all on the grid. */
@@ -190,6 +231,8 @@ struct gs_kernels {
     /* hi + lo += more_hi + more_lo, where more_lo may be NULL. */
     void (*add_dd)(ptrdiff_t count, double *hi, double *lo, const double *more_hi,
                    const double *more_lo);
+    /* hi + lo += third, with one rounding however large lo is. `third` becomes zero. */
+    void (*round_to_two_words)(ptrdiff_t count, double *hi, double *lo, double *third);
     /* Writes each row as `slices` rows side by side that add up to it: see kernels/slices.h.
        Returns whether any but the first holds anything. */
     bool (*slice)(int rows, int cols, int slices, const double *panel, ptrdiff_t panel_row,
@@ -216,12 +259,15 @@ struct gs_kernels {
                        ptrdiff_t panel_row);
     /* Whether every entry is a whole number. */
     bool (*are_whole)(int rows, int cols, const double *panel, ptrdiff_t panel_row);
-    /* For each entry e of each run: hi[e.column] (+ lo) += the run's factor * e.value. With no lo
-       it is in float64. */
+    /* For each entry e of each run: hi[e.column] += the run's factor * e.value. The sums are in
+       float64, or have a second word in `lo`, or a third as well. */
     void (*scatter)(const gs_run *runs, int count, const gs_entries *entries, double *hi,
-                    double *lo);
+                    double *lo, double *third);
     /* The other way round: hi (+ lo) += the sum over entries e of e.value * row e.column of w. */
     void (*gather)(const gs_gathering *job);
+    /* Its transpose: for each entry e, row e.column of hi + lo += e.value * [y, e.value]. y must be
+       padded with zeros. The low words are not normalised. */
+    void (*spread)(const gs_spreading *job);
     double (*spin)(int64_t rounds);
 };
 

@@ -12,6 +12,7 @@ INLINE vf vf_splat(float x) { return _mm256_set1_ps(x); }
 INLINE vd vd_fma(vd a, vd b, vd c) { return _mm256_fmadd_pd(a, b, c); }
 INLINE vf vf_fma(vf a, vf b, vf c) { return _mm256_fmadd_ps(a, b, c); }
 INLINE vd vd_sqrt(vd x) { return _mm256_sqrt_pd(x); }
+INLINE vd vd_min(vd a, vd b) { return _mm256_min_pd(a, b); }
 INLINE double vd_sum(vd x) {
     const __m128d half = _mm256_castpd256_pd128(x) + _mm256_extractf128_pd(x, 1);
     return half[0] + half[1];

@@ -12,6 +12,7 @@ INLINE vf vf_splat(float x) { return _mm512_set1_ps(x); }
 INLINE vd vd_fma(vd a, vd b, vd c) { return _mm512_fmadd_pd(a, b, c); }
 INLINE vf vf_fma(vf a, vf b, vf c) { return _mm512_fmadd_ps(a, b, c); }
 INLINE vd vd_sqrt(vd x) { return _mm512_sqrt_pd(x); }
+INLINE vd vd_min(vd a, vd b) { return _mm512_min_pd(a, b); }
 INLINE double vd_sum(vd x) { return _mm512_reduce_add_pd(x); }
 
 INLINE __mmask16 first(int count) { return (__mmask16)((1u << count) - 1); }

@@ -8,6 +8,7 @@ typedef float vf __attribute__((vector_size(16)));
 INLINE vd vd_fma(vd a, vd b, vd c) { return a * b + c; }
 INLINE vf vf_fma(vf a, vf b, vf c) { return a * b + c; }
 INLINE vd vd_sqrt(vd x) { return (vd){sqrt(x[0]), sqrt(x[1])}; }
+INLINE vd vd_min(vd a, vd b) { return (vd){a[0] < b[0] ? a[0] : b[0], a[1] < b[1] ? a[1] : b[1]}; }
 INLINE vd vd_widen(const float *p) { return (vd){p[0], p[1]}; }
 INLINE void vd_narrow(float *p, vd x) {
     p[0] = (float)x[0];

@@ -10,6 +10,7 @@ typedef float32x4_t vf;
 INLINE vd vd_fma(vd a, vd b, vd c) { return vfmaq_f64(c, a, b); }
 INLINE vf vf_fma(vf a, vf b, vf c) { return vfmaq_f32(c, a, b); }
 INLINE vd vd_sqrt(vd x) { return vsqrtq_f64(x); }
+INLINE vd vd_min(vd a, vd b) { return vminq_f64(a, b); }
 INLINE vd vd_widen(const float *p) { return vcvt_f64_f32(vld1_f32(p)); }
 INLINE void vd_narrow(float *p, vd x) { vst1_f32(p, vcvt_f32_f64(x)); }
 

@@ -26,35 +26,54 @@ INLINE void scatter_plainly(const gs_run *runs, int count, const gs_entries *ent
     }
 }
 
+INLINE vd load_at(const double *from, const int32_t *column, int count) {
+    vd x = vd_splat(0);
+    UNROLL for (int l = 0; l < vd_lanes; l++) x[l] = from[column[l < count ? l : 0]];
+    return x;
+}
+
 INLINE void scatter_vector(const gs_entries *entries, ptrdiff_t e, int count, vd factor, vd small,
-                           double *hi, double *lo) {
+                           double *hi, double *lo, double *third) {
     const int32_t *column = entries->column + e;
     const vd x = vd_load(entries->value + e);
-    vd sum = vd_splat(0), low, error;
-    UNROLL for (int l = 0; l < vd_lanes; l++) sum[l] = hi[column[l < count ? l : 0]];
-    sum = vd_two_sum(sum, vd_two_product(factor, x, &low), &error);
+    vd low, error;
+    const vd sum = vd_two_sum(load_at(hi, column, count), vd_two_product(factor, x, &low), &error);
     if (entries->low) low = vd_fma(small, x, vd_fma(factor, vd_load(entries->low + e), low));
+    UNROLL for (int l = 0; l < vd_lanes; l++) if (l < count) hi[column[l]] = sum[l];
+    if (!third) {
+        error += low;
+        UNROLL for (int l = 0; l < vd_lanes; l++) if (l < count) lo[column[l]] += error[l];
+        return;
+    }
+    const vd second = vd_two_sum(vd_two_sum(load_at(lo, column, count), error, &error), low, &low);
     error += low;
     UNROLL for (int l = 0; l < vd_lanes; l++) if (l < count) {
-        hi[column[l]] = sum[l];
-        lo[column[l]] += error[l];
+        lo[column[l]] = second[l];
+        third[column[l]] += error[l];
     }
 }
 
-static void scatter(const gs_run *runs, int count, const gs_entries *entries, double *hi,
-                    double *lo) {
-    if (!lo) {
-        scatter_plainly(runs, count, entries, hi);
-        return;
-    }
+INLINE void scatter_precisely(const gs_run *runs, int count, const gs_entries *entries, double *hi,
+                              double *lo, double *third) {
     for (const gs_run *run = runs; run < runs + count; run++) {
         const vd factor = vd_splat(entries->value[run->last]);
         const vd small = vd_splat(entries->low ? entries->low[run->last] : 0);
         int e = run->first;
         for (; e + vd_lanes <= run->last + 1; e += vd_lanes)
-            scatter_vector(entries, e, vd_lanes, factor, small, hi, lo);
-        if (e <= run->last) scatter_vector(entries, e, run->last + 1 - e, factor, small, hi, lo);
+            scatter_vector(entries, e, vd_lanes, factor, small, hi, lo, third);
+        if (e <= run->last)
+            scatter_vector(entries, e, run->last + 1 - e, factor, small, hi, lo, third);
     }
+}
+
+static void scatter(const gs_run *runs, int count, const gs_entries *entries, double *hi,
+                    double *lo, double *third) {
+    if (!lo)
+        scatter_plainly(runs, count, entries, hi);
+    else if (!third)
+        scatter_precisely(runs, count, entries, hi, lo, NULL);
+    else
+        scatter_precisely(runs, count, entries, hi, lo, third);
 }
 
 INLINE void gather_plainly(const gs_gathering *job, int j, const int vectors) {
@@ -86,5 +105,22 @@ static void gather(const gs_gathering *job) {
         }
         vd_store(job->hi + j, vd_two_sum(hi, lo, &lo));
         vd_store(job->lo + j, lo);
+    }
+}
+
+static void spread(const gs_spreading *job) {
+    const gs_entries entries = job->entries;
+    for (int j = 0; j <= job->width; j += vd_lanes) {
+        const vd y = vd_load(job->y + j);
+        vd last = vd_splat(0);
+        UNROLL for (int l = 0; l < vd_lanes; l++) last[l] = j + l == job->width;
+        for (int e = 0; e < job->count; e++) {
+            const ptrdiff_t at = entries.column[e] * job->row + j;
+            const vd x = vd_splat(entries.value[e]), low = vd_splat(entries.low ? entries.low[e] : 0);
+            vd hi = vd_load(job->hi + at), lo = vd_load(job->lo + at);
+            add_product_dd(&hi, &lo, x, low, vd_fma(x, last, y), low * last);
+            vd_store(job->hi + at, hi);
+            vd_store(job->lo + at, lo);
+        }
     }
 }

@@ -54,6 +54,26 @@ INLINE void add_to_memory(double *hi, double *lo, vd more_hi, vd more_lo) {
     vd_store(lo, sum_lo);
 }
 
+/* The same, except that what two words cannot hold goes to a third, and is not rounded away. */
+INLINE void add_to_three_words(double *hi, double *lo, double *third, vd more_hi, vd more_lo) {
+    vd carry, first_error, second_error;
+    const vd high = vd_two_sum(vd_load(hi), more_hi, &carry);
+    vd low = vd_two_sum(vd_two_sum(vd_load(lo), more_lo, &first_error), carry, &second_error);
+    vd_store(hi, vd_two_sum(high, low, &low));
+    vd_store(lo, low);
+    vd_store(third, vd_load(third) + (first_error + second_error));
+}
+
+static void round_to_two_words(ptrdiff_t count, double *hi, double *lo, double *third) {
+    for (ptrdiff_t j = 0; j < count; j += vd_lanes) {
+        vd low;
+        vd_store(hi + j, vd_two_sum(vd_load(hi + j), vd_load(lo + j), &low));
+        vd_store(lo + j, low);
+        add_to_memory(hi + j, lo + j, vd_load(third + j), vd_splat(0));
+        vd_store(third + j, vd_splat(0));
+    }
+}
+
 static void add_dd(ptrdiff_t count, double *hi, double *lo, const double *more_hi,
                    const double *more_lo) {
     for (ptrdiff_t j = 0; j < count; j += vd_lanes)

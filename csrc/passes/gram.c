@@ -9,12 +9,15 @@
 #include "passes/panel.h"
 #include "passes/sparse.h"
 #include "passes/summary.h"
+#include "passes/thin.h"
 #include "runtime/context.h"
 
 /* Speed only, but that a block's sums must stay short enough for double-double. */
 enum { MAX_BLOCKS = 4096, LEAST_BLOCK_ROWS = 2048, BLOCK_ROWS_PER_COLUMN = 32 };
 /* Making, centring and adding a summary takes as long as this many multiply-adds an entry. */
 static const double SUMMARY_MADDS = 100;
+/* A thin pass has a small summary, so it can afford more blocks: of so many rows, and this work. */
+enum { MAX_THIN_BLOCKS = 128, LEAST_THIN_BLOCK_ROWS = 384, LEAST_THIN_BLOCK_MADDS = 1 << 22 };
 /* A thread that shares a block needs so many entries of the Gram matrix to itself. */
 static const double ENTRIES_PER_SHARER = 600;
 
@@ -39,12 +42,19 @@ static int64_t count_blocks(const gs_gram_plan *plan) {
     return blocks > 2 ? gs_round_up((ptrdiff_t)blocks - 1, 4) : (int64_t)blocks;
 }
 
-/* Blocks grow steadily shorter, so that threads of any number and speed finish together. */
+static int64_t count_thin_blocks(const gs_gram_plan *plan) {
+    const double rows = fmax(LEAST_THIN_BLOCK_ROWS, LEAST_THIN_BLOCK_MADDS / plan->row_madds);
+    const int64_t blocks = (int64_t)fmin(MAX_THIN_BLOCKS, (double)plan->rows->a.rows / rows + 1);
+    return blocks < 16 ? blocks : blocks / 16 * 16;
+}
+
+/* The Gram pass's blocks grow steadily shorter, so that threads of any number and speed finish
+ * together. */
 static int64_t first_row(const pass *self, int64_t block) {
     const int64_t m = self->plan.rows->a.rows;
     if (block == self->blocks) return m;
     const double left = 1 - (double)block / (double)self->blocks;
-    const double share = 1 - (self->blocks > 2 ? left * left : left);
+    const double share = 1 - (self->blocks > 2 && !self->plan.thin ? left * left : left);
     return (int64_t)(share * (double)m) / self->plan.height * self->plan.height;
 }
 
@@ -111,7 +121,9 @@ static gs_status sum_block(void *job, int64_t block, gs_worker *worker) {
     sum->weighted |= plan->request.row_change != GS_KEEP_ROWS;
     gs_status status = !isfinite(sum->weight[0]) ? GS_OVERFLOW : GS_OK;
     if (!status && count)
-        status = (plan->sparse ? gs_sum_sparse_block : gs_sum_dense_block)(
+        status = (plan->thin     ? gs_sum_thin_block
+                  : plan->sparse ? gs_sum_sparse_block
+                                 : gs_sum_dense_block)(
             &(gs_gram_block){plan, first, count, sum, sharers, worker});
     if (!status && !plan->preconditioner && !is_finite(sum)) status = GS_OVERFLOW;
     if (!status) return climb(self, sharers, block, sum);
@@ -125,55 +137,68 @@ static int count_sharers(gs_context *context, const gs_gram_plan *plan, int64_t 
     const int threads = gs_threads_for(context, (double)plan->rows->a.rows * plan->row_madds);
     const double apart = fmin(threads, blocks > 2 ? (double)(blocks + 1) / 2 : (double)blocks);
     const double entries = (plan->width - plan->lead / 2.0) * plan->lead;
-    /* A thin pass's work is in its panels. */
-    const double most = plan->thin.count ? threads : fmin(threads, entries / ENTRIES_PER_SHARER);
+    const double most = fmin(threads, entries / ENTRIES_PER_SHARER);
     return 0.8 * most > apart ? (int)most : 1;
+}
+
+/* Returns the number of blocks. */
+static int64_t lay_out(gs_workspace *work, gs_gram_plan *plan) {
+    if (!gs_plan_sparse_gram(plan)) gs_plan_dense_gram(work, plan);
+    const int64_t blocks = count_blocks(plan);
+    plan->sharers = count_sharers(work->context, plan, blocks);
+    if (plan->sparse)
+        gs_lay_out_sparse_gram(plan);
+    else
+        gs_lay_out_dense_gram(work, plan);
+    return blocks;
+}
+
+static gs_status sum_blocks(gs_workspace *work, pass *self, gs_summary **summary) {
+    gs_gram_plan *plan = &self->plan;
+    const gs_rows *rows = plan->rows;
+    plan->kernels = self->context->kernels;
+    plan->lead = (int)rows->a.cols * rows->type.parts;
+    plan->width = plan->lead + (int)rows->b.cols * rows->type.parts;
+    if (plan->request.transform && plan->request.transform->shape.width)
+        GS_TRY(gs_plan_thin_pass(work, plan));
+    self->blocks = plan->thin ? count_thin_blocks(plan) : lay_out(work, plan);
+    self->nodes = gs_take(work, (size_t)self->blocks, sizeof *self->nodes);
+    if (work->failed) return GS_NO_MEMORY;
+    const double madds = plan->sharers > 1 ? 0 : (double)rows->a.rows * plan->row_madds;
+    const gs_status status =
+        gs_run_tasks(self->context, self->blocks, madds, plan->scratch_bytes, sum_block, self);
+    for (int64_t node = 0; status && node < self->blocks; node++)
+        gs_summary_free(self->nodes[node]);
+    if (!status) *summary = self->nodes[0];
+    return status;
 }
 
 static gs_status run(gs_context *context, gs_gram_plan plan, gs_summary **summary) {
     gs_workspace work = {.context = context};
-    const gs_rows *rows = plan.rows;
-    plan.kernels = context->kernels;
-    plan.lead = (int)rows->a.cols * rows->type.parts;
-    plan.width = plan.lead + (int)rows->b.cols * rows->type.parts;
-    if (!gs_plan_sparse_gram(&plan)) gs_plan_dense_gram(&work, &plan);
-    const int64_t blocks = count_blocks(&plan);
-    plan.sharers = count_sharers(context, &plan, blocks);
-    if (plan.sparse)
-        gs_lay_out_sparse_gram(&plan);
-    else
-        gs_lay_out_dense_gram(&work, &plan);
-    pass self = {context, plan, blocks, gs_take(&work, (size_t)blocks, sizeof *self.nodes)};
-    gs_status status = GS_NO_MEMORY;
-    if (!work.failed) {
-        const double madds = plan.sharers > 1 ? 0 : (double)rows->a.rows * plan.row_madds;
-        status = gs_run_tasks(context, blocks, madds, plan.scratch_bytes, sum_block, &self);
-        if (status)
-            for (int64_t node = 0; node < self.blocks; node++) gs_summary_free(self.nodes[node]);
-        else
-            *summary = self.nodes[0];
-    }
+    const gs_status status = sum_blocks(&work, &(pass){context, .plan = plan}, summary);
     gs_release(&work);
     return status;
 }
 
 gs_status gs_gram(gs_context *context, const gs_rows *all, const gs_request *request,
-                  gs_summary **summary) {
+                  const gs_matrix *kept, gs_summary **summary) {
     *summary = NULL;
     gs_rows rows = *all;
     if (request->columns) rows.a.cols = request->columns;
     const int64_t m = rows.a.rows, n = rows.a.cols, p = rows.b.cols;
     const int parts = rows.type.parts;
     const gs_product *transform = request->transform;
+    const int made = transform ? transform->shape.width : 0;
     if (m < 0 || n < 0 || n > GS_MAX_COLUMNS || n > all->a.cols || p < 0 || p > INT32_MAX / 4 ||
         rows.a.parts > parts || (p && (rows.b.rows != m || rows.b.parts > parts)) ||
         (transform && (p || transform->shape.n != n * parts)) ||
+        (made && (transform->shape.depth != n * parts || request->crossed > made)) ||
         (request->columns && rows.a.starts) || (request->row_change && p))
         return GS_BAD_ARGUMENT;
     if (m && n + p)
-        return run(context, (gs_gram_plan){.rows = &rows, .request = *request}, summary);
+        return run(context, (gs_gram_plan){.rows = &rows, .request = *request, .kept = kept},
+                   summary);
 
-    const int made = transform ? transform->shape.width : 0;
     *summary = gs_summary_new(context, made ? made : (int)n * parts, made + (int)(n + p) * parts,
                               rows.type, rows.centered);
     if (*summary) count_rows(&rows, *summary);

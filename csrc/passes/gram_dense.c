@@ -117,7 +117,7 @@ static void sum_groups(void *job, int first, int end) {
 /* A subtraction rounds, and a regression in double-double would lose cond(B) by that. */
 static double largest_unshifted(const gs_dense_block *self) {
     const gs_gram_plan *plan = self->block.plan;
-    const bool exact = plan->rows->b.cols && plan->request.precision == GS_DOUBLE_DOUBLE;
+    const bool exact = plan->rows->b.cols && plan->request.precision != GS_DOUBLE;
     return exact && !self->whole && !plan->rows->weights ? MAX_UNSHIFTED_MEAN : 0;
 }
 
@@ -212,18 +212,6 @@ static gs_status mend_shift(gs_dense_block *self) {
     return any ? gs_sum_panels_again(self) : GS_OK;
 }
 
-/* A thin pass takes its scales and its shift from the transform, which knows the whole matrix. */
-static gs_status sum_transformed(gs_dense_block *self) {
-    const gs_gram_plan *plan = self->block.plan;
-    const gs_product *transform = plan->request.transform;
-    self->adjusted = true;
-    for (int j = 0; j < transform->shape.n; j++) {
-        self->scale[plan->lead + j] = ldexp(1, -transform->exponent[j]);
-        self->shift[plan->lead + j] = transform->shift[j];
-    }
-    return gs_sum_panels(self);
-}
-
 /* Notes the sizes of a few rows, and whether they are whole numbers. */
 static gs_status look_at_sample(gs_dense_block *self) {
     const gs_gram_block *block = &self->block;
@@ -253,9 +241,14 @@ static gs_status sum_checked(gs_dense_block *self) {
 gs_status gs_sum_dense_block(const gs_gram_block *block) {
     gs_dense_block self = gs_open_dense_block(block);
     /* A preconditioner scales and shifts the columns itself. */
-    GS_TRY(block->plan->preconditioner ? gs_sum_panels(&self)
-           : block->plan->thin.count   ? sum_transformed(&self)
-                                       : sum_checked(&self));
+    GS_TRY(block->plan->preconditioner ? gs_sum_panels(&self) : sum_checked(&self));
+    const gs_precision precision = self.whole ? GS_COMPENSATED : block->plan->request.precision;
+    gs_summary_note_sums(
+        block->summary, precision,
+        precision == GS_DOUBLE
+            ? gs_judge_coherence(block->summary, &block->plan->request, self.coherent)
+            : 0,
+        largest_unshifted(&self));
     if (block->summary->centered)
         gs_summary_remove_mean(block->sharers, block->summary, self.shift);
     return GS_OK;

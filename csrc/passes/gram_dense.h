@@ -10,6 +10,7 @@
 #ifndef GS_GRAM_DENSE_H
 #define GS_GRAM_DENSE_H
 
+#include "passes/coherence.h"
 #include "passes/gram_plan.h"
 #include "passes/summary.h"
 
@@ -21,12 +22,12 @@ typedef struct {
     int rows;
     double *entries;
     double *roots; /* of the weights, if there are any */
-    double *spare; /* for a thin pass, the preconditioner or staged rows */
+    double *spare; /* for the preconditioner, or staged rows */
     gs_prefetch next;
     gs_words sums, squares; /* of the columns, and of b's */
     bool whole;             /* all the entries are whole numbers */
     int32_t *whole_sums;
-    double coherent; /* see gs_count_coherent_columns */
+    int64_t first; /* its first row in the block */
     /* For a sum in double-double: */
     double *norms, *grid;
     uint32_t *residues;
@@ -39,6 +40,7 @@ typedef void gs_gram_kernel(const gs_syrk *job, gs_prefetch *next);
 typedef struct {
     gs_gram_kernel *kernel;
     gs_gram_panel *panel;
+    bool is_tested; /* afterwards, for terms that round coherently in float64 */
 } gs_gram_step;
 
 typedef struct {
@@ -46,10 +48,12 @@ typedef struct {
     /* The panels hold each entry times its column's scale, less its shift. */
     double *scale, *shift, *largest;
     int32_t *whole_shift;
-    bool adjusted;   /* some scale is not 1, or some shift not 0 */
-    bool whole;      /* all entries so far are whole numbers, and their float64 sums exact */
-    double coherent; /* the most of any panel so far */
+    bool adjusted; /* some scale is not 1, or some shift not 0 */
+    bool whole;    /* all entries so far are whole numbers, and their float64 sums exact */
     double *pending, *pending_sums; /* in float64, and yet to join the summary */
+    double *third;                  /* a compensated sum's third words, likewise */
+    double *totals;                 /* room for the diagonal of `pending` */
+    gs_coherent_terms coherent;
     gs_gram_panel *panels;
     gs_gram_step *steps;
     int step_count;
@@ -68,7 +72,6 @@ gs_syrk gs_gram_shape(const gs_gram_plan *plan);
 
 /* ---- gram_pack.c ---- */
 
-/* With neither the weights nor a thin pass's columns. */
 void gs_pack_unweighted(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
                         gs_gram_panel *panel);
 /* Weighted, but neither scaled nor shifted, and with no entry lost to underflow. */
@@ -78,13 +81,6 @@ void gs_pack_to_sum(const gs_dense_block *self, int64_t first, gs_gram_panel *pa
 gs_rows gs_rows_of_panel(const gs_gram_block *block, int64_t first);
 /* How many panels the slab has that starts at this row. */
 int gs_count_slab_panels(const gs_gram_block *block, int64_t first);
-
-/* ---- gram_coherence.c ---- */
-
-/* About how many columns of the panel that starts at this row of the block would round coherently.
-   It is 0 if they are too few to matter, or if this panel is not among those looked at. */
-double gs_count_coherent_columns(const gs_gram_plan *plan, const gs_gram_panel *panel,
-                                 int64_t first, gs_precision precision);
 
 /* ---- gram_sum.c ---- */
 

@@ -23,11 +23,7 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
     const gs_rows *rows = plan->rows;
     const gs_preconditioner *preconditioner = plan->preconditioner;
     const gs_product *transform = plan->request.transform;
-    const bool precise = plan->request.precision == GS_DOUBLE_DOUBLE;
-    if (transform && transform->shape.width) {
-        plan->thin = gs_prepare_operand(work, transform, false, true);
-        plan->width += plan->lead = transform->shape.width;
-    }
+    const bool precise = plan->request.precision != GS_DOUBLE;
     const bool likely = precise || (rows->a.element >= GS_BOOL && rows->a.rows > GS_WHOLE_ROWS);
     plan->standardizer =
         gs_standardizer_for(work, plan->request.row_change, &rows->a, rows->type.parts);
@@ -45,7 +41,7 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
     if (plan->height > rows->a.rows && !preconditioner) plan->height = (int)rows->a.rows;
     const int triangles = preconditioner ? 2 + (preconditioner->form == GS_SLICED_T) : 1;
     const double madds = triangles * (plan->width - plan->lead / 2.0) * plan->lead;
-    plan->row_madds = (precise ? 3 : 1) * madds + 8 * plan->width;
+    plan->row_madds = gs_sum_cost(plan->request.precision) * madds + 8 * plan->width;
     plan->lookahead =
         gs_plan_lookahead(work, &rows->a, plan->kept, plan->height, plan->height * (madds + 1));
 }
@@ -60,7 +56,7 @@ gs_syrk gs_gram_shape(const gs_gram_plan *plan) {
 }
 
 int gs_count_set_aside(const gs_gram_plan *plan) {
-    return plan->request.precision == GS_DOUBLE_DOUBLE ? (plan->slab_panels + 3) / 2 : 0;
+    return plan->request.precision != GS_DOUBLE ? (plan->slab_panels + 3) / 2 : 0;
 }
 
 static double *carve_rows(gs_carver *from, const gs_gram_plan *plan, int count) {
@@ -74,12 +70,11 @@ static gs_gram_panel carve_panel(gs_carver *from, const gs_gram_plan *plan, doub
     for (int v = 0; v < 6; v++) *vectors[v] = carve_rows(from, plan, 1);
     if (plan->rows->weights) panel.roots = gs_carve(from, plan->height, sizeof(double));
     panel.spare = carve_rows(from, plan,
-                             plan->thin.count       ? 2 * plan->height
-                             : plan->preconditioner ? 4 * GS_ROW_MULTIPLE
-                             : plan->seeks_whole    ? GS_STAGED_ROWS
-                                                    : 0);
+                             plan->preconditioner ? 4 * GS_ROW_MULTIPLE
+                             : plan->seeks_whole  ? GS_STAGED_ROWS
+                                                  : 0);
     if (plan->seeks_whole) panel.whole_sums = gs_carve(from, plan->ld, sizeof(int32_t));
-    if (plan->request.precision == GS_DOUBLE_DOUBLE)
+    if (plan->request.precision != GS_DOUBLE)
         panel.residues =
             gs_carve(from, plan->height * gs_gram_shape(plan).residue_row, sizeof(uint32_t));
     return panel;
@@ -87,8 +82,14 @@ static gs_gram_panel carve_panel(gs_carver *from, const gs_gram_plan *plan, doub
 
 static gs_dense_block carve_block(gs_carver *from, const gs_gram_plan *plan) {
     gs_dense_block self = {0};
-    double **vectors[] = {&self.scale, &self.shift, &self.largest, &self.pending_sums};
-    for (int v = 0; v < 4; v++) *vectors[v] = carve_rows(from, plan, 1);
+    double **vectors[] = {&self.scale,
+                          &self.shift,
+                          &self.largest,
+                          &self.pending_sums,
+                          &self.totals,
+                          &self.coherent.absorbed,
+                          &self.coherent.repeated};
+    for (int v = 0; v < 7; v++) *vectors[v] = carve_rows(from, plan, 1);
     if (from->memory) memset(from->memory, 0, from->used);
     const int panels = plan->slab_panels, set_aside = gs_count_set_aside(plan);
     self.steps = gs_carve(from, 2 * panels + 1, sizeof *self.steps);
@@ -101,10 +102,13 @@ static gs_dense_block carve_block(gs_carver *from, const gs_gram_plan *plan) {
             carve_panel(from, plan, entries ? entries + i * plan->height * plan->ld : NULL);
         if (from->memory) self.panels[i] = panel;
     }
-    self.pending = gs_carve(from, gs_round_up(plan->width, GS_PAD) * gs_summary_stride(plan->lead),
-                            sizeof(double));
+    const ptrdiff_t triangle = gs_round_up(plan->width, GS_PAD) * gs_summary_stride(plan->lead);
+    self.pending = gs_carve(from, triangle, sizeof(double));
+    if (plan->request.precision == GS_COMPENSATED)
+        self.third = gs_carve(from, triangle, sizeof(double));
     for (int i = 0; i < set_aside; i++) {
         gs_gram_panel panel = {.norms = carve_rows(from, plan, 1)};
+        panel.grid = carve_rows(from, plan, 1);
         panel.entries = carve_rows(from, plan, plan->height);
         if (from->memory) self.set_aside[i] = panel;
     }
@@ -133,8 +137,7 @@ static int clamp_side(double side, int multiple) {
 }
 
 static int list_tiles(const gs_gram_plan *plan, int height, int width, gs_tile *tiles) {
-    const bool only_y = plan->thin.count && plan->request.precision == GS_DOUBLE;
-    const int end = only_y ? plan->lead : plan->width;
+    const int end = plan->width;
     int count = 0;
     for (int row = 0; row < end; row += height)
         for (int col = 0; col < plan->lead && col < row + height; col += width, count++)
@@ -160,6 +163,7 @@ static void choose_tiles(gs_workspace *work, gs_gram_plan *plan) {
 }
 
 void gs_lay_out_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
+    plan->zeros = gs_take(work, (size_t)plan->ld, sizeof(double));
     plan->slab_panels = count_slab_panels(plan);
     choose_tiles(work, plan);
     gs_carver all = {0};

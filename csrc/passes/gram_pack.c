@@ -30,8 +30,7 @@ static void pack(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
     const gs_gram_plan *plan = self->block.plan;
     const gs_matrix *side[2] = {&rows->a, &rows->b};
     panel->rows = (int)rows->a.rows;
-    for (int s = 0, at = plan->thin.count ? plan->lead : 0; s < 1 + !!rows->b.cols;
-         s++, at = plan->lead)
+    for (int s = 0, at = 0; s < 1 + !!rows->b.cols; s++, at = plan->lead)
         gs_pack_standardized(plan->kernels, &plan->standardizer, side[s], rows->type.parts,
                              adjusted ? self->scale + at : NULL, self->shift + at,
                              panel->entries + at, plan->ld);
@@ -58,21 +57,6 @@ void gs_pack_to_measure(const gs_dense_block *self, const gs_rows *rows, gs_gram
             *entry = gs_visible_entry(*entry, panel->roots[i]);
         }
     weigh(plan, panel);
-}
-
-/* The thin pass's columns come first, and are made from the others. */
-static void apply_transform(const gs_gram_plan *plan, const gs_gram_panel *panel) {
-    gs_gemm job = {.rows = panel->rows,
-                   .a = panel->spare,
-                   .a_row = 2 * plan->ld,
-                   .a_col = 1,
-                   .c_row = plan->ld};
-    plan->kernels->slice(panel->rows, plan->thin.depth, 2, panel->entries + plan->lead, plan->ld,
-                         panel->spare, job.a_row);
-    for (int s = 0; s < plan->thin.count; s++) {
-        job.c = panel->entries + plan->thin.segments[s].first;
-        gs_apply_segment(plan->kernels, &plan->thin, s, job, true, &(gs_prefetch){0});
-    }
 }
 
 static void precondition(const gs_dense_block *self, const gs_rows *rows, int64_t first,
@@ -108,5 +92,4 @@ void gs_pack_to_sum(const gs_dense_block *self, int64_t first, gs_gram_panel *pa
         gs_root_weights(&rows, panel->roots);
         weigh(plan, panel);
     }
-    if (plan->thin.count) apply_transform(plan, panel);
 }

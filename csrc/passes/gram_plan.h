@@ -4,17 +4,19 @@
 #ifndef GS_GRAM_PLAN_H
 #define GS_GRAM_PLAN_H
 
-#include "passes/operand.h"
 #include "passes/prefetch.h"
 #include "passes/standardize.h"
 #include "runtime/tasks.h"
+
+typedef struct gs_thin_plan gs_thin_plan;
 
 typedef struct {
     const gs_kernels *kernels;
     const gs_rows *rows;
     gs_request request;
-    const gs_preconditioner *preconditioner; /* if any, with where its rows are kept, if anywhere */
-    const gs_matrix *kept;
+    const gs_preconditioner *preconditioner; /* may be NULL */
+    const gs_thin_plan *thin;                /* set for a thin pass */
+    const gs_matrix *kept; /* if set, it receives the Y that either of those makes */
     int lead, width, height;
     double row_madds; /* what a row costs, as float64 multiply-adds */
     bool sparse;
@@ -25,8 +27,8 @@ typedef struct {
     ptrdiff_t ld;
     gs_lookahead lookahead;
     gs_standardizer standardizer;
-    gs_operand thin; /* the request's transform, if that makes columns */
-    int slab_panels; /* how many are packed before they are summed */
+    const double *zeros; /* a row of them */
+    int slab_panels;     /* how many are packed before they are summed */
     int tile_count;
     gs_tile *tiles;
 } gs_gram_plan;

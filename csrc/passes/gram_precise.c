@@ -3,6 +3,7 @@
 
 #include "kernels/slices.h"
 #include "passes/gram_dense.h"
+#include "passes/panel.h"
 #include "policy.h"
 
 _Static_assert((int)DOUBLE_DOUBLE_RUN <= GS_GRID_ROWS, "a panel is too tall for the grid kernel");
@@ -10,10 +11,10 @@ _Static_assert((int)DOUBLE_DOUBLE_RUN <= GS_GRID_ROWS, "a panel is too tall for 
 /* Speed only: a panel is given up once so many more of its rows are off the grid than on it. */
 enum { PATIENCE = 6 };
 
-/* The margin covers the roundings in the sum of squares. The floor keeps the product of two steps
-   clear of underflow; a column that is smaller still is off its grid. */
-static double grid_step(double squared_norm) {
-    return gs_power_above_root(squared_norm * (1 + 0x1p-20) + 0x1p-600) / (1LL << GS_GRID_BITS);
+/* The margin covers the roundings in the sum of squares. The floor keeps the product of two such
+   powers clear of underflow; a column that is smaller still is off its grid. */
+static double power_above_norm(double squared_norm) {
+    return gs_power_above_root(squared_norm * (1 + 0x1p-20) + 0x1p-600);
 }
 
 static void sum_squares(const gs_gram_plan *plan, const gs_gram_panel *panel) {
@@ -22,8 +23,17 @@ static void sum_squares(const gs_gram_plan *plan, const gs_gram_panel *panel) {
                                panel->norms, NULL);
 }
 
-static void take_roots(const gs_gram_plan *plan, const gs_gram_panel *panel) {
-    for (int j = 0; j < plan->width; j++) panel->norms[j] = sqrt(panel->norms[j]);
+/* Readies a panel for a kernel that takes any numbers, given its columns' sums of squares. */
+static void prepare_general(const gs_gram_plan *plan, const gs_gram_panel *panel, int rows) {
+    double *restrict norms = panel->norms, *restrict inverse = panel->grid;
+    if (plan->request.precision != GS_COMPENSATED) {
+        for (int j = 0; j < plan->width; j++) norms[j] = sqrt(norms[j]);
+        return;
+    }
+    for (int j = 0; j < plan->width; j++) inverse[j] = 1 / (norms[j] = power_above_norm(norms[j]));
+    for (int j = plan->width; j < plan->ld; j++) inverse[j] = norms[j] = 0;
+    const gs_matrix all = gs_view(panel->entries, GS_FLOAT64, rows, plan->width, plan->ld);
+    plan->kernels->pack(&all, inverse, plan->zeros, panel->entries, plan->ld);
 }
 
 /* Whether some entry has too many bits for any grid. */
@@ -50,7 +60,8 @@ static int count_on_grid(const gs_gram_plan *plan, const gs_gram_panel *panel) {
     if (has_long_number(panel->entries, plan->width) &&
         has_long_number(panel->entries + (panel->rows - 1) * ld, plan->width))
         return 0;
-    for (ptrdiff_t j = 0; j < ld; j++) panel->grid[j] = grid_step(panel->norms[j]);
+    for (ptrdiff_t j = 0; j < ld; j++)
+        panel->grid[j] = power_above_norm(panel->norms[j]) / (1LL << GS_GRID_BITS);
     gs_syrk job = gs_gram_shape(plan);
     job.rows = panel->rows;
     job.panel = panel->entries;
@@ -68,16 +79,16 @@ void gs_sort_by_grid(const gs_gram_plan *plan, gs_gram_panel *panel) {
     const int on_grid = count_on_grid(plan, panel);
     panel->off_grid = panel->rows - on_grid;
     panel->rows = on_grid;
-    if (!on_grid) take_roots(plan, panel);
+    if (!on_grid) prepare_general(plan, panel, panel->off_grid);
 }
 
 static void add_step(gs_dense_block *self, gs_gram_kernel *kernel, gs_gram_panel *panel) {
-    self->steps[self->step_count++] = (gs_gram_step){kernel, panel};
+    self->steps[self->step_count++] = (gs_gram_step){kernel, panel, .is_tested = false};
 }
 
 static void add_general_step(gs_dense_block *self, gs_gram_panel *panel) {
     const gs_gram_plan *plan = self->block.plan;
-    const bool compensated = self->coherent > 0 || gs_has_few_rows(plan->rows->a.rows, plan->width);
+    const bool compensated = plan->request.precision == GS_COMPENSATED;
     add_step(self, compensated ? plan->kernels->gram_compensated : plan->kernels->gram_dd, panel);
 }
 
@@ -86,7 +97,7 @@ static void schedule_set_aside(gs_dense_block *self) {
     gs_gram_panel *full = &self->set_aside[self->collecting];
     if (!full->rows) return;
     sum_squares(plan, full);
-    take_roots(plan, full);
+    prepare_general(plan, full, full->rows);
     add_general_step(self, full);
 }
 

@@ -21,10 +21,10 @@ enum { LANES_PER_SHARER = 4, LEAST_STRIPE_ROWS = 128 };
 bool gs_plan_sparse_gram(gs_gram_plan *plan) {
     const gs_rows *rows = plan->rows;
     const gs_request *request = &plan->request;
-    const bool dense = !rows->a.starts, precise = request->precision == GS_DOUBLE_DOUBLE;
+    const bool dense = !rows->a.starts, precise = request->precision != GS_DOUBLE;
     /* Panels round what they shift or weight, and sparse kernels do not. The product must agree. */
     const bool bound = precise && request->for_product && (rows->centered || rows->weights);
-    if ((request->transform && request->transform->shape.width) || plan->preconditioner ||
+    if (plan->preconditioner ||
         (dense && (bound || request->row_change || plan->lead < LEAST_DENSE_COLUMNS)))
         return false;
     const double stored = dense ? gs_sample_row_length(&rows->a)
@@ -37,7 +37,8 @@ bool gs_plan_sparse_gram(gs_gram_plan *plan) {
     plan->sparse = true;
     plan->height = 1;
     plan->row_madds =
-        GS_SCATTER_MADDS * ((precise ? 1.5 : 0.5) * length + 8) * (length + 1) + scanning;
+        GS_SCATTER_MADDS * (gs_sum_cost(request->precision) / 2 * length + 8) * (length + 1) +
+        scanning;
     return true;
 }
 
@@ -52,8 +53,9 @@ static gs_sparse_block carve_block(gs_carver *from, const gs_gram_plan *plan) {
     gs_sparse_block self = {.lane_count = plan->sharers == 1 ? 1 : LANES_PER_SHARER * plan->sharers,
                             .capacity =
                                 LEAST_ENTRIES + plan->lead * ENTRIES_PER_COLUMN + 2 * plan->width};
-    double **vectors[] = {&self.scale, &self.shift, &self.carried};
-    for (int v = 0; v < 3; v++) *vectors[v] = gs_carve(from, width, sizeof(double));
+    double **vectors[] = {&self.scale, &self.shift, &self.carried, &self.coherent.absorbed,
+                          &self.coherent.repeated};
+    for (int v = 0; v < 5; v++) *vectors[v] = gs_carve(from, width, sizeof(double));
     if (from->memory) memset(from->memory, 0, from->used);
     self.heavy = (gs_heavy){.column = gs_carve(from, width, sizeof(int32_t)), .shift = self.shift};
     self.column_starts = gs_carve(from, width, sizeof(int32_t));
@@ -63,6 +65,8 @@ static gs_sparse_block carve_block(gs_carver *from, const gs_gram_plan *plan) {
         lane.adjusted = carve_entries(from, width);
         lane.sums.hi = gs_carve(from, width, sizeof(double));
         lane.sums.lo = gs_carve(from, width, sizeof(double));
+        if (plan->request.precision == GS_COMPENSATED)
+            lane.third = gs_carve(from, width, sizeof(double));
         lane.places = gs_carve(from, width, sizeof(int32_t));
         if (from->memory) self.lanes[i] = lane;
     }
@@ -73,7 +77,7 @@ static gs_sparse_block carve_block(gs_carver *from, const gs_gram_plan *plan) {
     self.row_runs =
         gs_carve(from, room < plan->rows->a.rows ? room : plan->rows->a.rows, sizeof(gs_run));
     if (weighted && centered) self.roots = gs_carve(from, room, sizeof(double));
-    if (plan->request.precision == GS_DOUBLE_DOUBLE && (weighted || centered))
+    if (plan->request.precision != GS_DOUBLE && (weighted || centered))
         self.window.low = gs_carve(from, room, sizeof(double));
     return self;
 }
@@ -224,11 +228,13 @@ static gs_status sum_block(gs_sparse_block *self) {
     gs_summary *summary = self->block.summary;
     const gs_precision precision = self->block.plan->request.precision;
     GS_TRY(choose_scales(self));
-    summary->noise = gs_gram_noise(self->whole ? GS_DOUBLE_DOUBLE : precision, summary->type, 0);
-    self->precise = precision == GS_DOUBLE_DOUBLE && !self->whole;
-    if (!self->precise) self->window.low = NULL;
+    self->precision = self->whole ? GS_DOUBLE : precision;
+    if (self->precision == GS_DOUBLE) self->window.low = NULL;
     if (self->heavy.count) GS_TRY(choose_shift(self));
     GS_TRY(gs_sum_windows(self));
+    gs_summary_note_sums(summary, self->whole ? GS_COMPENSATED : precision,
+                         gs_judge_coherence(summary, &self->block.plan->request, self->coherent),
+                         0);
     if (summary->centered) gs_summary_remove_mean(self->block.sharers, summary, self->shift);
     return GS_OK;
 }

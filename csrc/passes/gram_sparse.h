@@ -2,14 +2,16 @@
 #ifndef GS_GRAM_SPARSE_H
 #define GS_GRAM_SPARSE_H
 
+#include "passes/coherence.h"
 #include "passes/gram_plan.h"
 #include "passes/sparse.h"
 #include "passes/summary.h"
 
-/* One task's own vectors, each with an entry for every column. `sums` is zero between uses. */
+/* One task's own vectors, each with an entry for every column. The sums are zero between uses. */
 typedef struct {
     gs_entries row, adjusted;
     gs_words sums;
+    double *third; /* the third words of compensated sums */
     int32_t *places;
     bool fractions, not_finite;
 } gs_lane;
@@ -17,8 +19,9 @@ typedef struct {
 typedef struct {
     gs_gram_block block;
     gs_rows rows;
-    bool whole;   /* all entries are small whole numbers, so float64 sums are exact */
-    bool precise; /* the sums are in double-double */
+    bool whole;             /* all entries are small whole numbers, so float64 sums are exact */
+    gs_precision precision; /* of the sums, which is float64 for whole numbers */
+    gs_coherent_terms coherent;
     double *scale, *shift, *carried;
     gs_heavy heavy;
     int32_t *lengths; /* of each row, b's entries included */

@@ -19,8 +19,7 @@ typedef struct {
 
 /* The squares of b's columns are summed from here on, in whole vectors. */
 static int first_square(const gs_gram_plan *plan) {
-    return plan->width > plan->lead && !plan->thin.count ? plan->lead / GS_PAD * GS_PAD
-                                                         : plan->width;
+    return plan->width > plan->lead ? plan->lead / GS_PAD * GS_PAD : plan->width;
 }
 
 static void sum_columns(const gs_gram_plan *plan, const gs_gram_panel *panel, int from,
@@ -37,12 +36,10 @@ static void pack_panels(void *job, int first, int end) {
     const gs_gram_plan *plan = self->plan;
     for (int i = first; i < end; i++) {
         gs_gram_panel *panel = &self->dense->panels[i];
-        const int64_t row = self->first + (int64_t)i * plan->height;
-        gs_pack_to_sum(self->dense, row, panel);
+        panel->first = self->first + (int64_t)i * plan->height;
+        gs_pack_to_sum(self->dense, panel->first, panel);
         panel->whole = self->dense->whole &&
                        plan->kernels->are_whole(panel->rows, plan->width, panel->entries, plan->ld);
-        panel->coherent = gs_count_coherent_columns(plan, panel, row,
-                                                    self->precise ? GS_DOUBLE_DOUBLE : GS_DOUBLE);
         if (self->summary->centered)
             sum_columns(plan, panel, 0, false,
                         (gs_words){panel->sums.hi, self->precise ? panel->sums.lo : NULL});
@@ -72,7 +69,9 @@ static void add_margins(const summation *self, const gs_gram_panel *panel) {
 
 static void schedule_in_float64(summation *self, gs_gram_panel *panel, bool last) {
     gs_dense_block *dense = self->dense;
-    dense->steps[dense->step_count++] = (gs_gram_step){self->plan->kernels->gram, panel};
+    dense->steps[dense->step_count++] =
+        (gs_gram_step){self->plan->kernels->gram, panel,
+                       .is_tested = !dense->whole && !self->plan->request.untested};
     self->unsettled += panel->rows;
     if (!last && self->unsettled < (self->summary->type.single ? SINGLE_SETTLE : DOUBLE_SETTLE))
         return;
@@ -89,7 +88,6 @@ static void schedule(summation *self, int panels, bool last) {
     for (int i = 0; i < panels; i++) {
         gs_gram_panel *panel = &dense->panels[i];
         dense->whole &= panel->whole;
-        dense->coherent = fmax(dense->coherent, panel->coherent);
         add_margins(self, panel);
         if (self->precise)
             gs_schedule_precisely(dense, panel);
@@ -113,6 +111,20 @@ static void settle(summation *self, gs_tile tile) {
     }
 }
 
+/* The tile that holds a column's sum of squares also tests that column's terms. */
+static void test_coherence(const summation *self, const gs_syrk *sum, const gs_gram_panel *panel) {
+    const gs_dense_block *dense = self->dense;
+    const gs_tile tile = sum->tile;
+    const int first = tile.row > tile.col ? tile.row : tile.col;
+    const int end = tile.row_end < tile.col_end ? tile.row_end : tile.col_end;
+    for (int j = first; j < end; j++) dense->totals[j] = dense->pending[j * sum->g_row + j];
+    if (first < end)
+        self->plan->kernels->find_coherent_terms(
+            &(gs_coherence){panel->rows, end - first, sum->run, panel->first,
+                            panel->entries + first, sum->panel_row, dense->totals + first,
+                            dense->coherent.absorbed + first, dense->coherent.repeated + first});
+}
+
 static gs_status sum_tile(void *job, int64_t index, gs_worker *worker) {
     (void)worker;
     summation *self = job;
@@ -121,6 +133,7 @@ static gs_status sum_tile(void *job, int64_t index, gs_worker *worker) {
     sum.tile = self->plan->tiles[index];
     sum.hi = self->precise ? self->summary->hi : dense->pending;
     sum.lo = self->summary->lo;
+    sum.third = dense->third;
     sum.rounded = dense->pending;
     sum.g_row = self->summary->ld;
     for (const gs_gram_step *step = dense->steps; step < dense->steps + dense->step_count; step++) {
@@ -135,6 +148,7 @@ static gs_status sum_tile(void *job, int64_t index, gs_worker *worker) {
         sum.grid = panel->grid;
         sum.residues = panel->residues;
         step->kernel(&sum, &panel->next); /* which is idle, and so unchanged, if threads share it */
+        if (step->is_tested) test_coherence(self, &sum, panel);
     }
     return GS_OK;
 }
@@ -149,7 +163,7 @@ static gs_status sum_slab(summation *self, int panels, bool last) {
         for (int tile = 0; tile < plan->tile_count; tile++) sum_tile(self, tile, NULL);
         return GS_OK;
     }
-    const bool multiplies = plan->preconditioner || plan->thin.count;
+    const bool multiplies = plan->preconditioner;
     gs_for(sharers, panels, 1,
            rows * (multiplies ? plan->row_madds : 2 * GS_MOVE_MADDS * plan->width), pack_panels,
            self);
@@ -166,36 +180,50 @@ static bool squares_are_exact(const gs_summary *summary) {
 
 static void start_again(const gs_dense_block *self) {
     gs_summary *summary = self->block.summary;
+    const size_t triangle = (size_t)summary->squares * sizeof(double);
     memset(self->pending_sums, 0, (size_t)self->block.plan->ld * sizeof(double));
     gs_zero(self->block.sharers, summary->hi, 2 * (size_t)summary->size * sizeof(double));
-    gs_zero(self->block.sharers, self->pending, (size_t)summary->squares * sizeof(double));
+    gs_zero(self->block.sharers, self->pending, triangle);
+    if (self->third) gs_zero(self->block.sharers, self->third, triangle);
+}
+
+static void add_third_words(void *job, int first, int end) {
+    const gs_dense_block *self = job;
+    const gs_summary *summary = self->block.summary;
+    const ptrdiff_t at = first * summary->ld;
+    self->block.plan->kernels->round_to_two_words((end - first) * summary->ld, summary->hi + at,
+                                                  summary->lo + at, self->third + at);
 }
 
 gs_status gs_sum_panels(gs_dense_block *dense) {
     const gs_gram_block *block = &dense->block;
     const gs_gram_plan *plan = block->plan;
     if (dense->whole) {
-        block->summary->noise = DOUBLE_DOUBLE_NOISE;
         const gs_status status = gs_sum_small_whole(dense);
         if (status != GS_DECLINED) return status;
         start_again(dense);
     }
-    const bool wanted = plan->request.precision == GS_DOUBLE_DOUBLE;
+    const bool wanted = plan->request.precision != GS_DOUBLE;
     summation self = {dense, plan, block->summary, .precise = wanted && !dense->whole};
-    dense->coherent = 0;
+    memset(dense->coherent.absorbed, 0, (size_t)plan->ld * sizeof(double));
+    memset(dense->coherent.repeated, 0, (size_t)plan->ld * sizeof(double));
     if (self.precise) dense->set_aside[dense->collecting].rows = 0;
     const int64_t slab_rows = (int64_t)plan->slab_panels * plan->height;
     for (double unpolled = 0; self.first < block->count; self.first += slab_rows) {
         const bool last = self.first + slab_rows >= block->count;
         GS_TRY(sum_slab(&self, gs_count_slab_panels(block, self.first), last));
-        dense->whole = dense->whole && !self.rounded && squares_are_exact(self.summary);
-        if (wanted && !self.precise && !dense->whole) return gs_sum_panels_again(dense);
+        /* Sums that were taken for exact have been neither tested nor made precisely. */
+        const bool outgrown = self.rounded || (dense->whole && !squares_are_exact(self.summary));
+        dense->whole &= !outgrown;
+        if (!self.precise && !dense->whole && (wanted || outgrown))
+            return gs_sum_panels_again(dense);
         if ((unpolled += (double)slab_rows * plan->row_madds) < POLL_MADDS) continue;
         unpolled = 0;
         if (gs_should_stop(block->worker)) return GS_INTERRUPTED;
     }
-    self.summary->noise = gs_gram_noise(dense->whole ? GS_DOUBLE_DOUBLE : plan->request.precision,
-                                        self.summary->type, dense->coherent);
+    if (self.precise && dense->third)
+        gs_for(block->sharers, (int)gs_round_up(plan->width, GS_PAD), 1,
+               3.0 * GS_MOVE_MADDS * (double)self.summary->squares, add_third_words, dense);
     return GS_OK;
 }
 

@@ -89,76 +89,111 @@ static gs_status place_runs(void *job, int64_t reader, gs_worker *worker) {
     return GS_OK;
 }
 
-static void settle_entry(gs_summary *summary, gs_words sums, int i, int j) {
+static void settle_entry(const window *self, const gs_lane *lane, int i, int j) {
+    gs_summary *summary = self->summary;
+    dd sum = {lane->sums.hi[j], lane->sums.lo[j]};
+    if (self->sparse->precision == GS_COMPENSATED) {
+        sum = dd_add(dd_add(dd_of(sum.hi), dd_of(sum.lo)), dd_of(lane->third[j]));
+        lane->third[j] = 0;
+    }
     if (j < summary->lead || j == i) {
         const ptrdiff_t at = j < summary->lead ? i * summary->ld + j : summary->squares + i;
-        gs_summary_set(summary, at,
-                       dd_add(gs_summary_at(summary, at), (dd){sums.hi[j], sums.lo[j]}));
+        gs_summary_set(summary, at, dd_add(gs_summary_at(summary, at), sum));
     }
-    sums.hi[j] = sums.lo[j] = 0;
+    lane->sums.hi[j] = lane->sums.lo[j] = 0;
 }
 
 /* Moves the sums of these runs into row i: entry by entry if they are few, or else all at once. */
-static void settle(const window *self, gs_words sums, int i, const gs_run *runs, int count) {
+static void settle(const window *self, const gs_lane *lane, int i, const gs_run *runs, int count) {
     const gs_sparse_block *sparse = self->sparse;
+    const gs_kernels *kernels = sparse->block.plan->kernels;
     gs_summary *summary = self->summary;
     int entries = 0;
     for (int r = 0; r < count && 6 * entries <= i; r++) entries += runs[r].last - runs[r].first + 1;
     if (6 * entries <= i) {
         for (int r = 0; r < count; r++)
             for (int e = runs[r].first; e <= runs[r].last; e++)
-                settle_entry(summary, sums, i, sparse->window.column[e]);
+                settle_entry(self, lane, i, sparse->window.column[e]);
         return;
     }
-    for (int j = summary->lead; j <= i; j++) settle_entry(summary, sums, i, j);
+    for (int j = summary->lead; j <= i; j++) settle_entry(self, lane, i, j);
     const int length = gs_summary_row_length(summary, i);
-    sparse->block.plan->kernels->add_dd(length, summary->hi + i * summary->ld,
-                                        summary->lo + i * summary->ld, sums.hi,
-                                        sparse->precise ? sums.lo : NULL);
-    memset(sums.hi, 0, (size_t)length * sizeof(double));
-    if (sparse->precise) memset(sums.lo, 0, (size_t)length * sizeof(double));
+    double *hi = lane->sums.hi, *lo = sparse->precision == GS_DOUBLE ? NULL : lane->sums.lo;
+    if (sparse->precision == GS_COMPENSATED)
+        kernels->round_to_two_words(length, hi, lo, lane->third);
+    kernels->add_dd(length, summary->hi + i * summary->ld, summary->lo + i * summary->ld, hi, lo);
+    memset(hi, 0, (size_t)length * sizeof(double));
+    if (lo) memset(lo, 0, (size_t)length * sizeof(double));
 }
 
 /* Of the runs' last entries, each times the root of its weight once more. */
 static dd sum_column(const gs_sparse_block *sparse, const gs_run *runs, int count) {
     const gs_entries *all = &sparse->window;
-    dd sum = dd_of(0);
+    double sum[3] = {0};
     for (const gs_run *run = runs; run < runs + count; run++) {
         dd term = {all->value[run->last], all->low ? all->low[run->last] : 0};
         if (sparse->roots)
-            term = sparse->precise ? dd_mul(term, dd_of(sparse->roots[run->first]))
-                                   : dd_of(term.hi * sparse->roots[run->first]);
+            term = all->low ? dd_mul(term, dd_of(sparse->roots[run->first]))
+                            : dd_of(term.hi * sparse->roots[run->first]);
         double error;
-        sum.hi = scalar_two_sum(sum.hi, term.hi, &error);
-        sum.lo += error + term.lo;
+        sum[0] = scalar_two_sum(sum[0], term.hi, &error);
+        sum[1] = scalar_two_sum(sum[1], error + term.lo, &error);
+        sum[2] += error;
     }
-    return sum;
+    return dd_add(dd_add(dd_of(sum[0]), dd_of(sum[1])), dd_of(sum[2]));
+}
+
+/* Tests the terms that the runs have just put into column i's float64 sum of squares. To the kernel
+   they are the first column of a panel, whose other columns have no total and so do not count. */
+static void test_coherence(const gs_sparse_block *sparse, int i, double total, const gs_run *runs,
+                           int count) {
+    double values[SINGLE_RUN + GS_PAD];
+    double totals[GS_PAD] = {total}, absorbed[GS_PAD] = {0}, repeated[GS_PAD] = {0};
+    for (int r = 0; r < count; r++) values[r] = sparse->window.value[runs[r].last];
+    memset(values + count, 0, GS_PAD * sizeof *values);
+    sparse->block.plan->kernels->find_coherent_terms(&(gs_coherence){
+        count, 1, count, runs - sparse->runs, values, 1, totals, absorbed, repeated});
+    sparse->coherent.absorbed[i] += absorbed[0];
+    sparse->coherent.repeated[i] += repeated[0];
+}
+
+/* How many terms are summed before they join the summary. */
+static int longest_sum(const gs_sparse_block *sparse) {
+    switch (sparse->precision) {
+    case GS_DOUBLE:
+        return sparse->rows.type.single || sparse->whole ? SINGLE_RUN : DOUBLE_RUN;
+    case GS_DOUBLE_DOUBLE:
+        return SPARSE_PRECISE_RUN;
+    default:
+        return sparse->capacity;
+    }
 }
 
 /* A lane's rows of the Gram matrix lie among the others', as they differ in length. */
-static gs_status sum_columns(void *job, int64_t lane, gs_worker *worker) {
+static gs_status sum_columns(void *job, int64_t index, gs_worker *worker) {
     (void)worker;
     const window *self = job;
     const gs_sparse_block *sparse = self->sparse;
+    const gs_lane *lane = &sparse->lanes[index];
+    const gs_precision precision = sparse->precision;
     gs_summary *summary = self->summary;
-    const gs_words sums = sparse->lanes[lane].sums;
-    const int most = sparse->precise                         ? SPARSE_PRECISE_RUN
-                     : summary->type.single || sparse->whole ? SINGLE_RUN
-                                                             : DOUBLE_RUN;
-    for (int i = (int)lane; i < summary->width; i += sparse->lane_count) {
-        dd total = dd_of(0);
-        for (int first = sparse->column_starts[i], count;
-             (count = sparse->column_starts[i + 1] - first) > 0; first += count) {
-            const gs_run *runs = sparse->runs + first;
-            if (count > most) count = most;
-            sparse->block.plan->kernels->scatter(runs, count, &sparse->window, sums.hi,
-                                                 sparse->precise ? sums.lo : NULL);
-            settle(self, sums, i, runs, count);
-            if (summary->centered) total = dd_add(total, sum_column(sparse, runs, count));
+    const int most = longest_sum(sparse);
+    for (int i = (int)index; i < summary->width; i += sparse->lane_count) {
+        const gs_run *all = sparse->runs + sparse->column_starts[i];
+        const int length = sparse->column_starts[i + 1] - sparse->column_starts[i];
+        for (int done = 0; done < length; done += most) {
+            const int count = length - done < most ? length - done : most;
+            sparse->block.plan->kernels->scatter(all + done, count, &sparse->window, lane->sums.hi,
+                                                 precision == GS_DOUBLE ? NULL : lane->sums.lo,
+                                                 precision == GS_COMPENSATED ? lane->third : NULL);
+            if (precision == GS_DOUBLE && !sparse->whole && !sparse->block.plan->request.untested)
+                test_coherence(sparse, i, lane->sums.hi[i], all + done, count);
+            settle(self, lane, i, all + done, count);
         }
         const ptrdiff_t at = summary->means + i;
-        if (summary->centered)
-            gs_summary_set(summary, at, dd_add(gs_summary_at(summary, at), total));
+        if (summary->centered && length)
+            gs_summary_set(summary, at,
+                           dd_add(gs_summary_at(summary, at), sum_column(sparse, all, length)));
     }
     return GS_OK;
 }

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "passes/panel.h"
-#include "passes/sparse.h"
+#include "passes/sparse_operand.h"
 #include "runtime/context.h"
 #include "runtime/tasks.h"
 
@@ -42,15 +42,6 @@ static void write_head(void *job, int first, int end) {
     }
 }
 
-static bool stays_sparse(const gs_product *product, const gs_rows *rows) {
-    if (!rows->a.starts || !product->shape.width || product->arithmetic[0] == GS_SOLVE)
-        return false;
-    /* Panels round what they shift or weight, and the sparse Gram pass did not. */
-    if (gs_is_sliced(product) && (rows->weights || gs_is_shifted(product))) return true;
-    return GS_GATHER_MADDS * (double)gs_count_entries(&rows->a) <
-           (double)rows->a.rows * (double)rows->a.cols;
-}
-
 gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_rows *rows,
                       int64_t first_row, const gs_matrix *out) {
     GS_IN_OWN_FP_MODE;
@@ -70,8 +61,8 @@ gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_r
     else if (!shape.width)
         gs_fill_rest(product, a, out);
     else
-        GS_TRY((stays_sparse(product, rows) ? gs_multiply_sparse
-                                            : gs_multiply_panels)(context, product, rows, out));
+        GS_TRY((gs_stays_sparse(product, rows) ? gs_multiply_sparse
+                                               : gs_multiply_panels)(context, product, rows, out));
     const int left = first_row < shape.head_rows ? shape.head_rows - (int)first_row : 0;
     gs_for(context, left, 1, (double)GS_SCALAR_MADDS * left * shape.k, write_head,
            &(head){product, rows, first_row, out});

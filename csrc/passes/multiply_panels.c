@@ -135,7 +135,7 @@ static void multiply_segment(const pass *self, int index, gs_gemm job, bool left
         gs_lent_blas()->trsm(segment->element == GS_FLOAT32, job.rows, segment->cols, segment->w,
                              (int)segment->ld, job.c, (int)job.c_row);
     } else {
-        gs_apply_segment(self->kernels, &self->operand, index, job, leftover, next);
+        gs_apply_segment(self->kernels, &self->operand, index, job, leftover, NULL, next);
     }
     if (direct || job.narrow) return;
     if (self->weighted)

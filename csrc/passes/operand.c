@@ -136,7 +136,7 @@ gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, boo
 }
 
 void gs_apply_segment(const gs_kernels *kernels, const gs_operand *operand, int index, gs_gemm job,
-                      bool leftover, gs_prefetch *next) {
+                      bool leftover, double *rest, gs_prefetch *next) {
     const gs_segment *segment = &operand->segments[index];
     const int slices = gs_count_slices(segment->arithmetic);
     job.cols = segment->cols;
@@ -158,7 +158,8 @@ void gs_apply_segment(const gs_kernels *kernels, const gs_operand *operand, int 
             job.w = (double *)segment->w +
                     (stage * (stage + 1) / 2 + slice) * segment->depth * segment->ld;
             job.depth = joined ? (stage + 1) * segment->depth : segment->depth;
-            job.accumulate = stage > 0;
+            job.accumulate = rest ? stage + slice > 1 : stage > 0;
+            if (rest && stage) job.c = rest;
             job.narrow = stage == slices - 1 && slice == last ? narrow : NULL;
             kernels->product_f64(&job, next);
         }

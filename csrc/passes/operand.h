@@ -28,8 +28,9 @@ gs_operand gs_prepare_operand(gs_workspace *work, const gs_product *product, boo
                               bool wide);
 
 /* Makes one segment's columns. `job` gives the rows, with their slices side by side, and where the
-   result goes. Without `leftover`, the first slice is all there is. */
+   result goes. Without `leftover`, the first slice is all there is. Unless `rest` is NULL, only
+   the exact product of the first slices goes to the result, and the other terms go there. */
 void gs_apply_segment(const gs_kernels *kernels, const gs_operand *operand, int index, gs_gemm job,
-                      bool leftover, gs_prefetch *next);
+                      bool leftover, double *rest, gs_prefetch *next);
 
 #endif

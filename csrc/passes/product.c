@@ -1,11 +1,8 @@
 /* Making and copying products. */
-#include <float.h>
 #include <string.h>
 
 #include "dd.h"
-#include "passes/panel.h"
 #include "passes/product.h"
-#include "runtime/context.h"
 #include "runtime/memory.h"
 
 gs_product *gs_product_new(gs_context *context, gs_product_shape shape) {
@@ -69,31 +66,4 @@ bool gs_is_sliced(const gs_product *product) {
     for (int s = 0; s < gs_count_strips(product->shape.width); s++)
         sliced |= gs_count_slices(product->arithmetic[s]) > 1;
     return sliced;
-}
-
-gs_product *gs_projection(const gs_matrix *vh, gs_type type, const double *s, const double *mean,
-                          const double *scale) {
-    GS_IN_OWN_FP_MODE;
-    const int n = (int)vh->cols * type.parts, k = (int)vh->rows * type.parts;
-    gs_product *product = gs_product_new(NULL, (gs_product_shape){n, k, n, k, 0, type});
-    if (!product) return NULL;
-    gs_set_arithmetic(product, GS_WIDE);
-    /* No double holds the reciprocal of a tiny divisor, so its power of two goes to A's column. */
-    const int top = s && k && s[0] > 0 ? ilogb(s[0]) : 0;
-    for (int i = 0; i < n; i++) {
-        const int power =
-            top + (scale && scale[i / type.parts] > 0 ? ilogb(scale[i / type.parts]) : 0);
-        if (power < DBL_MIN_EXP / 2)
-            product->exponent[i] = power < DBL_MIN_EXP ? DBL_MIN_EXP : power;
-        if (mean) product->shift[i] = gs_times_power(mean[i], -product->exponent[i]);
-    }
-    for (int j = 0; j < vh->rows; j++)
-        for (int i = 0; i < vh->cols && !(s && s[j] == 0); i++) {
-            const double divisor =
-                gs_times_power(s ? s[j] : 1, -top) *
-                gs_times_power(scale ? scale[i] : 1, top - product->exponent[i * type.parts]);
-            gs_embed(product, i, j, dd_of(gs_get(vh, j, i, 0) / divisor),
-                     dd_of(vh->parts == 2 ? gs_get(vh, j, i, 1) / divisor : 0));
-        }
-    return product;
 }

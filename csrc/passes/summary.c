@@ -33,6 +33,7 @@ gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary) {
     gs_summary_set_weight(copy, gs_summary_weight(summary));
     copy->weighted = summary->weighted;
     copy->noise = summary->noise;
+    copy->worst_noise = summary->worst_noise;
     gs_copy_bytes(context, copy->hi, summary->hi, 2 * (size_t)summary->size * sizeof(double));
     memcpy(copy->exponent, summary->exponent, (size_t)summary->width * sizeof(int));
     return copy;
@@ -48,7 +49,18 @@ void gs_summary_forget_gram(const gs_summary *summary) {
 }
 
 gs_precision gs_summary_precision(const gs_summary *summary) {
-    return summary->noise > DOUBLE_DOUBLE_NOISE ? GS_DOUBLE : GS_DOUBLE_DOUBLE;
+    return gs_precision_of_noise(summary->noise);
+}
+
+void gs_summary_set_noise(gs_summary *summary, double noise) {
+    summary->noise = noise;
+    summary->worst_noise = fmax(noise, gs_worst_noise(summary, gs_precision_of_noise(noise), 0));
+}
+
+void gs_summary_note_sums(gs_summary *summary, gs_precision precision, double coherent,
+                          double unshifted) {
+    summary->worst_noise = gs_worst_noise(summary, precision, unshifted);
+    summary->noise = gs_likely_noise(summary, precision, coherent);
 }
 
 void gs_summary_means(const gs_summary *summary, double *means) {
@@ -180,18 +192,21 @@ static void join_means(gs_context *context, gs_summary *total, const gs_summary 
     gs_summary_add_outer(context, total, dd_mul(share, before), gap, gap);
 }
 
-/* Each part's errors are relative to its own share of a column. */
-static double joint_noise(const gs_summary *a, const gs_summary *b) {
-    if (a->noise == b->noise) return a->noise;
-    double noise = DOUBLE_DOUBLE_NOISE;
-    const gs_summary *rough = a->noise > b->noise ? a : b, *fine = rough == a ? b : a;
-    for (int j = 0; j < a->width; j++) {
-        const double part = gs_summary_square(rough, j).hi, rest = gs_summary_square(fine, j).hi;
-        if (part > 0)
-            noise =
-                fmax(noise, fine->noise + (rough->noise - fine->noise) * (part / (part + rest)));
+/* The largest share that `part` has in any column's sum of squares, once `rest` is added. */
+static double largest_share(const gs_summary *part, const gs_summary *rest) {
+    double share = 0;
+    for (int j = 0; j < part->width; j++) {
+        const double own = gs_summary_square(part, j).hi;
+        if (own > 0) share = fmax(share, own / (own + fmax(gs_summary_square(rest, j).hi, 0)));
     }
-    return fmin(rough->noise, fmax(noise, fine->noise));
+    return share;
+}
+
+/* Each part's errors are relative to its own share of a column. */
+static double joint_noise(const gs_summary *a, double of_a, const gs_summary *b, double of_b) {
+    if (of_a == of_b) return of_a;
+    if (of_a < of_b) return joint_noise(b, of_b, a, of_a);
+    return fmin(of_a, fmax(DOUBLE_DOUBLE_NOISE, of_b + (of_a - of_b) * largest_share(a, b)));
 }
 
 gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summary *more) {
@@ -214,7 +229,8 @@ gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summar
         }
         share_exponents(total, rescaled);
     }
-    total->noise = joint_noise(total, more);
+    total->noise = joint_noise(total, total->noise, more, more->noise);
+    total->worst_noise = joint_noise(total, total->worst_noise, more, more->worst_noise);
     const gs_kernels *kernels = context->kernels;
     add_by_rows(context, add_summary_rows, &(addition){kernels, total, .more = more});
     const ptrdiff_t at = total->squares;

@@ -36,6 +36,11 @@ static inline void gs_summary_set_weight(gs_summary *summary, dd weight) {
     summary->weight[1] = weight.lo;
 }
 
+/* Sets the noise, once the rows have been summed. `coherent` is from gs_coherent_noise, and a
+   column may have kept a mean of `unshifted` spreads. */
+void gs_summary_note_sums(gs_summary *summary, gs_precision precision, double coherent,
+                          double unshifted);
+
 /* A vector in double-double, padded like a row. */
 typedef struct {
     double *hi, *lo;

@@ -1,11 +1,11 @@
 /* From a summary of A itself to the results:
  *
- *     Cholesky root --> thin pass, if a few directions are in doubt --> the goal's finish
+ *     Cholesky root --> thin pass, if the summary cannot vouch for all --> the goal's finish
  *
  * An SVD takes the first of three methods that vouches for its answer: a subspace for the leading
  * triplets, the eigensolver with refinement, and one-sided Jacobi. */
 #include "factor/deflation.h"
-#include "factor/thin_pass.h"
+#include "factor/leading.h"
 #include "passes/summary.h"
 #include "plan/plan.h"
 
@@ -22,78 +22,78 @@ static gs_status finish_goal(gs_plan *plan) {
     if (!job->rest && !job->final) gs_summary_forget_gram(plan->root.h.summary);
     if (job->goal == GS_QR) return gs_finish_qr(work, &plan->outputs, &plan->root);
     /* After a float64 pass, svdvals has the very bits of svd. */
-    const bool precise = gs_summary_precision(plan->root.h.summary) == GS_DOUBLE_DOUBLE;
+    const bool precise = gs_summary_precision(plan->root.h.summary) != GS_DOUBLE;
     const gs_spectrum_options options = {.with_w = job->tall,
                                          .values_only = !plan->outputs.results->vh.data &&
                                                         !job->type.single && precise};
-    if (!plan->has_leading) GS_TRY(gs_find_spectrum(work, &plan->root, options, &plan->spectrum));
-    return gs_finish_svd(work, &plan->outputs, &plan->root, &plan->spectrum,
-                         plan->has_leading ? &plan->errors : NULL);
+    if (!plan->spectrum.from_subspace)
+        GS_TRY(gs_find_spectrum(work, &plan->root, options, &plan->spectrum));
+    return gs_finish_svd(work, &plan->outputs, &plan->root, &plan->spectrum);
 }
 
-static gs_status finish(gs_plan *plan) {
+gs_status gs_finish_directly(gs_plan *plan) {
     GS_TRY(finish_goal(plan));
     gs_hand_out_product(plan, plan->product);
     return GS_OK;
 }
 
-static gs_status on_thin_pass(gs_plan *plan, const gs_summary *answer) {
-    GS_TRY(gs_finish_thin_pass(&plan->work, &plan->thin_w, answer,
-                               plan->has_leading ? GS_FOR_RANK : GS_FOR_FACTORS, &plan->root));
-    return finish(plan);
+static bool can_have_thin_pass(const gs_plan *plan) {
+    return gs_summary_precision(plan->summary) == GS_DOUBLE && !plan->job.no_thin_pass &&
+           !plan->job.final && plan->job.goal != GS_LSTSQ;
 }
 
-static gs_status on_subspace_pass(gs_plan *plan, const gs_summary *answer) {
-    GS_TRY(gs_finish_subspace_pass(plan->pending, answer, &plan->spectrum, &plan->errors));
-    return finish(plan);
-}
-
-/* A double-double summary settles its nearly dependent columns with no pass. */
+/* A compensated summary settles its near-dependent columns with no pass. */
 static gs_status find_root(gs_plan *plan, gs_root_options options) {
     gs_root *root = &plan->root;
-    const bool precise = gs_summary_precision(root->h.summary) == GS_DOUBLE_DOUBLE;
-    options.allow_thin_pass =
-        root->h.live >= THIN_PASS_COLUMNS &&
-        (precise || !(plan->job.no_thin_pass || plan->job.deflate || plan->job.goal == GS_LSTSQ));
+    const bool precise = gs_summary_precision(root->h.summary) == GS_COMPENSATED;
+    if (root->h.live >= THIN_PASS_COLUMNS &&
+        (precise || (can_have_thin_pass(plan) && !plan->job.deflate)))
+        options.most_near_dependent =
+            gs_most_near_dependent(root->h.live, !precise && options.purpose == GS_FOR_RANK);
     gs_status status = gs_find_root(&plan->work, options, root);
     if (!precise || (!status && !root->near_dependent)) return status;
-    if (!status) status = gs_thin_pass_on_summary(&plan->work, options.purpose, root);
-    options.allow_thin_pass = false;
+    if (!status) status = gs_settle_by_summary(&plan->work, options.purpose, root);
+    options.most_near_dependent = 0;
     return status == GS_NEEDS_PRECISION ? gs_find_root(&plan->work, options, root) : status;
 }
 
-/* The leading triplets come first, so that no thin pass is wasted on a summary that will not do. */
+/* Either accepts the leading triplets, or leaves them waiting for a thin pass. They come before the
+   near-dependent columns, so that no thin pass is wasted on a summary that will not do. */
 static gs_status try_leading(gs_plan *plan, gs_root_options options) {
     gs_workspace *work = &plan->work;
-    const gs_hermitian *h = &plan->root.h;
-    const gs_job job = plan->job;
-    const int k = job.fraction > 0 ? 1 : job.k;
-    if (job.goal != GS_SVD || !gs_subspace_size(k, h->most_rank)) return GS_DECLINED;
+    const gs_job *job = &plan->job;
+    gs_root *root = &plan->root;
+    const int k = job->fraction > 0 ? 1 : job->k;
+    if (job->goal != GS_SVD || !gs_subspace_size(k, root->h.most_rank)) return GS_DECLINED;
     options.purpose = GS_FOR_RANK;
     GS_TRY(find_root(plan, options));
-    if (!gs_subspace_size(k, plan->root.x.rows) || 2 * plan->root.x.rows < h->live)
-        return GS_DECLINED;
-    if (!plan->root.near_dependent) gs_free_factors(work, &plan->root);
-    GS_TRY(gs_read_summary(work, h->summary, &job, plan->request.transform, &plan->unpivoted));
-    const bool allow_pass = !(job.no_thin_pass || job.deflate || plan->root.near_dependent) &&
-                            gs_suits_subspace_pass(h->summary->type, h->n, k);
-    const gs_status status =
-        gs_find_leading(work, &plan->unpivoted, &job, plan->root.condition.norm, &plan->spectrum,
-                        &plan->errors, allow_pass ? &plan->pending : NULL);
+    if (!gs_subspace_size(k, root->x.rows) || 2 * root->x.rows < root->h.live) return GS_DECLINED;
+    if (!root->near_dependent) gs_free_factors(work, root);
+    GS_TRY(gs_read_summary(work, root->h.summary, job, plan->request.transform, &plan->unpivoted));
+    gs_status status =
+        gs_find_subspace(work, &plan->unpivoted, job, root->condition.norm, &plan->subspace);
+    if (!status && gs_judge_summary(&plan->subspace, job).accepted)
+        status = gs_leading_from_summary(&plan->subspace, job, &plan->spectrum);
+    else if (!status)
+        status = can_have_thin_pass(plan)
+                     ? gs_prepare_leading_pass(&plan->subspace, &plan->leading_pass)
+                     : GS_NEEDS_PRECISION;
     return status == GS_NO_CONVERGENCE ? GS_DECLINED : status;
 }
 
 /* Whether U could be spoilt because the pass shifted each block by a mean of its own. */
 static bool lacks_common_shift(const gs_plan *plan) {
     const gs_root *root = &plan->root;
-    if (!plan->job.center || !plan->job.tall || plan->request.transform || plan->pending)
+    if (!plan->job.center || !plan->job.tall || plan->request.transform ||
+        plan->leading_pass.subspace)
         return false;
     /* A float64 pass that turned out exact rounded nothing. */
     const bool unrounded = !plan->request.predict && plan->request.precision == GS_DOUBLE &&
-                           gs_summary_precision(root->h.summary) == GS_DOUBLE_DOUBLE;
-    return !unrounded && gs_needs_common_shift(root->h.summary->type, root->h.n,
-                                               plan->has_leading ? plan->errors.growth
-                                                                 : root->condition.inverse_norm);
+                           gs_summary_precision(root->h.summary) == GS_COMPENSATED;
+    return !unrounded &&
+           gs_needs_common_shift(root->h.summary->type, root->h.n,
+                                 plan->spectrum.from_subspace ? plan->spectrum.growth
+                                                              : root->condition.inverse_norm);
 }
 
 static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
@@ -101,29 +101,24 @@ static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
     const gs_job *job = &plan->job;
     gs_root *root = &plan->root;
     *root = (gs_root){0};
-    plan->pending = NULL;
+    plan->spectrum = (gs_spectrum){0};
+    plan->leading_pass = (gs_leading_pass){0};
     GS_TRY(gs_read_summary(work, summary, job, plan->request.transform, &root->h));
-    if (is_named(plan, summary)) return finish(plan);
+    if (is_named(plan, summary)) return gs_finish_directly(plan);
 
     const gs_root_options options = {job->goal == GS_LSTSQ ? GS_FOR_SOLUTION : GS_FOR_FACTORS,
                                      job->goal == GS_QR ? GS_IN_ORDER : GS_BY_SCALE,
                                      .final = job->final};
     const gs_status status = try_leading(plan, options);
     if (status != GS_DECLINED) GS_TRY(status);
-    plan->has_leading = status == GS_OK;
     /* A root that was found for the rank alone will do if it took double-double. */
-    if (!plan->has_leading && !(root->precision == GS_FULL && root->x.hi && !root->had_thin_pass))
+    if (status && !(root->precision == GS_FULL && root->x.hi && !root->had_thin_pass))
         GS_TRY(find_root(plan, options));
     if (lacks_common_shift(plan)) return GS_NEEDS_PRECISION;
-    if (plan->pending) {
-        GS_TRY(gs_prepare_subspace_pass(plan->pending, &plan->transform));
-        gs_ask(plan, (gs_request){GS_DOUBLE, .transform = plan->transform}, on_subspace_pass);
-        return GS_OK;
-    }
-    if (!root->near_dependent) return finish(plan);
-    GS_TRY(gs_prepare_thin_pass(work, root, &plan->thin_w, &plan->transform));
-    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .transform = plan->transform}, on_thin_pass);
-    return GS_OK;
+    if (!root->near_dependent && !plan->leading_pass.subspace) return gs_finish_directly(plan);
+    if (status)
+        GS_TRY(gs_read_summary(work, summary, job, plan->request.transform, &plan->unpivoted));
+    return gs_ask_for_thin_pass(plan);
 }
 
 static gs_status on_summary(gs_plan *plan, const gs_summary *summary) {

@@ -5,8 +5,8 @@
 #include "plan/plan.h"
 #include "runtime/tasks.h"
 
-/* The longest course is two samples, a check, Y, a precise pass, and two of U. */
-enum { MAX_SUMMARIES = 8 };
+/* The longest course is two samples, a check, Y, three of A with two thin passes, and two of U. */
+enum { MAX_SUMMARIES = 12 };
 /* Speed only. A task takes matrices of a stack until it has this much work. Of one matrix's work,
    so much for the call and for each column cannot be shared among threads. */
 static const double TASK_MADDS = 1e6, CALL_MADDS = 5e4, COLUMN_MADDS = 3e5;
@@ -34,6 +34,8 @@ static gs_status summarize(server *self, gs_summary **summary) {
     if (memory->preconditioner)
         return gs_gram_preconditioned(self->context, &rows, memory->preconditioner,
                                       memory->keeps ? &self->tall : NULL, summary);
+    if (memory->keeps)
+        return gs_gram(self->context, &rows, self->plan.step.request, &self->tall, summary);
     return gs_serve(self->context, &rows, self->plan.step.request, false, summary);
 }
 
@@ -57,7 +59,7 @@ static gs_status serve(server *self, double mark, gs_results *results) {
         gs_summary **summary = &self->summaries[self->count++];
         GS_TRY(gs_timed(summarize(self, summary), &mark, &info->gram_seconds));
         GS_TRY(gs_plan_advance(context, plan, *summary, &self->rows, results));
-        /* A summary that was not enough has had its day. */
+        /* A summary of A that the plan has rejected is freed before the next one is made. */
         if (plan->step.request && *summary == plan->summary && !plan->work.chain &&
             !plan->step.product) {
             gs_summary_free(*summary);
@@ -73,15 +75,14 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
     GS_IN_OWN_FP_MODE;
     const gs_matrix *a = &rows->a;
     if (a->rows < 0 || a->cols < 0 || a->cols > GS_MAX_COLUMNS ||
-        job->tall != (tall || job->make_tall) ||
+        (job->tall || job->tall_if_free) != (tall || job->make_tall) ||
         (tall && (tall->rows != a->rows ||
                   tall->cols != (job->goal == GS_QR ? results->r.rows : results->s.cols))))
         return GS_BAD_ARGUMENT;
     gs_job own = *job;
     own.weighted = rows->weights;
-    own.no_thin_pass |= a->starts != NULL;
     double mark = gs_now();
-    if (gs_tiny_svd(context->kernels, &own, a, tall, results))
+    if (gs_tiny_svd(context->kernels, &own, a, job->tall ? tall : NULL, results))
         return gs_timed(GS_OK, &mark, &results->info.factor_seconds);
     server self = {context, .rows = *rows, .tall = tall ? *tall : (gs_matrix){0}};
     self.rows.centered = job->center;
@@ -89,7 +90,7 @@ gs_status gs_solve(gs_context *context, const gs_job *job, const gs_rows *rows,
     const gs_access access = !tall || tall->data == a->data ? GS_NO_ACCESS
                              : tall_is_new                  ? GS_WRITE_AT_ONCE
                                                             : GS_WRITE_ONCE_CHECKED;
-    gs_start_plan(context, &self.plan, &own, a->starts ? NULL : &self.rows, access);
+    gs_start_plan(context, &self.plan, &own, &self.rows, access);
     const gs_status status = serve(&self, mark, results);
     for (int i = 0; i < self.count; i++)
         if (summary && !status && self.summaries[i] && self.summaries[i] == self.plan.summary)

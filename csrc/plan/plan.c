@@ -11,7 +11,7 @@ typedef struct {
 } route;
 
 static bool is_predicted_hard(const gs_plan *plan) {
-    return plan->first.precision == GS_DOUBLE_DOUBLE && gs_suits_samples(plan);
+    return plan->first.precision != GS_DOUBLE && gs_suits_samples(plan);
 }
 
 static bool always(const gs_plan *plan) { return plan; }
@@ -21,17 +21,33 @@ static gs_status ask_as_predicted(gs_plan *plan) {
     return GS_OK;
 }
 
+static bool shares_shift(const gs_plan *plan) { return plan->job.center && plan->job.tall; }
+
+static bool was_not_compensated(const gs_plan *plan) {
+    return !plan->job.final && gs_summary_precision(plan->summary) != GS_COMPENSATED;
+}
+
 static bool can_be_more_precise(const gs_plan *plan) {
-    const bool shares_shift = plan->job.center && plan->job.tall;
-    return !plan->job.final && (plan->first.precision == GS_DOUBLE || shares_shift);
+    return !plan->job.final &&
+           (gs_summary_precision(plan->summary) == GS_DOUBLE || shares_shift(plan));
+}
+
+static gs_status ask_precisely(gs_plan *plan, gs_precision precision) {
+    if (shares_shift(plan))
+        GS_TRY(gs_make_transform(&plan->work, &plan->root.h, NULL, &plan->transform));
+    gs_ask_directly(plan, (gs_request){precision, .on_trial = true, .transform = plan->transform});
+    return GS_OK;
 }
 
 static gs_status ask_in_double_double(gs_plan *plan) {
-    if (plan->job.center && plan->job.tall)
-        GS_TRY(gs_make_transform(&plan->work, &plan->root.h, NULL, &plan->transform));
-    gs_ask_directly(plan, (gs_request){GS_DOUBLE_DOUBLE, .transform = plan->transform});
-    return GS_OK;
+    gs_precision precision = GS_COMPENSATED;
+    if (!gs_has_few_rows(plan->summary->rows, plan->root.h.n, true))
+        GS_TRY(gs_choose_precise_sum(&plan->work, &plan->root, plan->job.goal == GS_LSTSQ, true,
+                                     &precision));
+    return ask_precisely(plan, precision);
 }
+
+static gs_status ask_compensated(gs_plan *plan) { return ask_precisely(plan, GS_COMPENSATED); }
 
 static const route ROUTES[] = {
     /* Preconditioned Cholesky QR, with T from a sample of the rows.
@@ -39,17 +55,20 @@ static const route ROUTES[] = {
        Accepted if the whole Gram matrix of Y = A T meets (12). */
     {is_predicted_hard, gs_precondition_from_samples},
     /* The paper's algorithm: A's Gram matrix, in the precision that a sample predicts.
-       In float64 it is accepted if it meets (4), or (9) for the leading triplets, or (11) for least
-       squares. If only a few columns stand in the way, a thin pass settles them by (10),
-       and one can give the leading values too.
-       In double-double it is accepted unless U needs every row shifted alike: see (8). */
+       Its worst case must show the rank, or else a thin pass does so by (10).
+       It must also meet (4), or (11) for least squares. The leading triplets must meet (9), by the
+       summary's worst case or by what a thin pass measures.
+       A compensated one is accepted unless U needs every row shifted alike: see (8). */
     {always, ask_as_predicted},
     /* Preconditioned Cholesky QR, with T from the float64 Gram matrix that was just rejected.
        Applies to U or Q of a float64 matrix in memory. Accepted as the first route is. */
     {gs_suits_whole_summary, gs_precondition_from_summary},
-    /* The Gram matrix in double-double, with one shift for all the rows. Always accepted: the
-       contract's term in cond(B)^2 is its error (3), and U is measured and polished past (7). */
+    /* The Gram matrix in double-double, with one shift for all the rows. The sums are the quick
+       ones if the last summary showed every direction. Accepted as the second route is. */
     {can_be_more_precise, ask_in_double_double},
+    /* The same with compensated sums. Always accepted: the contract's term in cond(B)^2 is their
+       error (3), and U is measured and polished past (7). */
+    {was_not_compensated, ask_compensated},
 };
 
 static gs_status take_next_route(gs_plan *plan) {
@@ -67,25 +86,30 @@ static gs_request first_request(const gs_plan *plan) {
     const gs_job *job = &plan->job;
     if (job->method != GS_AUTO) {
         const bool precise = job->method == GS_CHOLESKY && !job->type.single;
-        return (gs_request){.precision = precise ? GS_DOUBLE_DOUBLE : GS_DOUBLE};
+        return (gs_request){.precision = precise ? GS_COMPENSATED : GS_DOUBLE};
     }
-    /* A precise pass for a float64 U needs the mean beforehand, so a quick one comes first. */
-    if (job->center && job->tall && !job->type.single) return (gs_request){.precision = GS_DOUBLE};
+    const int leading = job->fraction > 0 ? 1 : job->k;
+    const bool whole = !leading || (plan->n && !gs_subspace_size(leading, (int)plan->n));
+    /* A precise pass for all of a float64 U needs the mean beforehand, so a quick one comes first.
+     */
+    if (shares_shift(plan) && !job->type.single && whole)
+        return (gs_request){.precision = GS_DOUBLE};
     /* To give a preconditioner, a float64 pass need only see every direction. */
-    if (gs_suits_whole_summary(plan)) return (gs_request){.predict = true, .leading = -1};
-    return (gs_request){.predict = true, .leading = job->fraction > 0 ? 1 : job->k};
+    return (gs_request){.predict = true,
+                        .leading = gs_suits_whole_summary(plan) ? -1 : leading,
+                        .on_trial = true,
+                        .deflated = job->deflate || job->row_change};
 }
 
 void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
                    gs_access access) {
-    *plan = (gs_plan){.job = *job, .route = -1};
-    if (rows) plan->m = rows->a.rows, plan->n = rows->a.cols, plan->access = access;
+    *plan = (gs_plan){.job = *job, .route = -1, .access = access};
+    if (rows && !rows->a.starts) plan->m = rows->a.rows, plan->n = rows->a.cols;
     plan->first = first_request(plan);
     plan->first.row_change = job->row_change;
-    if (rows && plan->first.predict) {
-        plan->first.precision = gs_predict(context, rows, &plan->first, false);
-        plan->first.predict = false;
-    }
+    const bool makes_u = job->tall && access != GS_NO_ACCESS;
+    if (plan->n && plan->first.predict)
+        gs_predict(context, rows, &plan->first, makes_u ? GS_FREE : GS_CHEAP);
     take_next_route(plan); /* the first two routes start with a request, which cannot fail */
 }
 

@@ -8,14 +8,15 @@
 #define GS_PLAN_H
 
 #include "factor/goals.h"
-#include "factor/leading.h"
+#include "factor/leading_pass.h"
+#include "factor/near_dependent.h"
 #include "factor/preconditioner.h"
 
 /* What a plan may ask only of a matrix in memory. */
 typedef struct {
     int64_t first, count, step; /* a sample of the rows, unless the count is 0 */
     const gs_preconditioner *preconditioner;
-    bool keeps;       /* the preconditioned rows go into U */
+    bool keeps;       /* the Y of a preconditioner, or of a thin pass, goes into U */
     bool only_checks; /* the summary of no columns, with A as its b */
     bool from_u;      /* the step's product is of U's rows */
 } gs_memory_step;
@@ -41,22 +42,23 @@ struct gs_plan {
     double *ones;        /* what centring the rows deflates by */
     gs_product *transform, *product;
     gs_root root;
-    gs_small thin_w; /* what makes the columns of a thin pass */
-    /* The leading triplets, which may have to wait for a thin pass to give the rank. */
-    bool has_leading;
+    /* The summary once more, in its own order, for a subspace and for a thin pass. */
     gs_hermitian unpivoted;
-    gs_spectrum spectrum;
-    gs_leading_errors errors;
-    gs_subspace *pending; /* or their values may wait for one */
+    gs_subspace subspace;
+    gs_spectrum spectrum; /* it is from the subspace once leading triplets have been accepted */
+    /* What waits for a thin pass. The first has no subspace if no triplets do. */
+    gs_leading_pass leading_pass;
+    gs_remainders remainders;
+    bool y_is_kept; /* the triplets' Y lies in U's memory */
+    gs_access access;
     /* A dense matrix in memory, which may be preconditioned. */
     int64_t m, n;
-    gs_access access;
     gs_basis basis;
 };
 
 /* ---- plan.c ---- */
 
-/* For a plan in the caller's own memory. `rows` is NULL unless they are dense and at hand. */
+/* For a plan in the caller's own memory. `rows` is NULL unless they are at hand. */
 void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
                    gs_access access);
 void gs_end_plan(gs_plan *plan);
@@ -73,14 +75,34 @@ gs_status gs_precondition_from_summary(gs_plan *plan);
 /* Asks for a summary of A itself, and goes on from there to the end. */
 void gs_ask_directly(gs_plan *plan, gs_request request);
 
+/* The goal's results, from a root that has been accepted. */
+gs_status gs_finish_directly(gs_plan *plan);
+
+/* ---- measured.c ---- */
+
+/* Asks for the thin pass that near-dependent columns or the leading triplets are waiting for, and
+   goes on from there to the end. */
+gs_status gs_ask_for_thin_pass(gs_plan *plan);
+
 /* ---- steps.c ---- */
 
+/* Given that the rows are finite, whether no later stage can find fault with them. Only then may U
+   be written before the end. */
+bool gs_is_in_range(const gs_summary *summary);
 void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage);
 void gs_hand_out_product(gs_plan *plan, gs_product *product);
 
 /* ---- predict.c ---- */
 
-gs_precision gs_predict(gs_context *context, const gs_rows *rows, const gs_request *request,
-                        bool costly);
+/* What it costs to read the rows once more. */
+typedef enum {
+    GS_DEAR,
+    GS_CHEAP,
+    GS_FREE, /* a thin pass could make U, which has to be made anyway */
+} gs_rereading;
+
+/* Settles the request's precision. */
+void gs_predict(gs_context *context, const gs_rows *rows, gs_request *request,
+                gs_rereading rereading);
 
 #endif

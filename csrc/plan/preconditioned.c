@@ -6,7 +6,6 @@
  * T comes from a sample of the rows, or from the float64 summary of them all. For QR, Y comes from
  * a triangular solve, and the second of these is Cholesky QR twice (Yamamoto, Nakatsukasa,
  * Yanagisawa and Fukaya, 2015). Where Y cannot be kept, making it costs as much as it saves. */
-#include "passes/summary.h"
 #include "plan/plan.h"
 
 /* Each of two samples has this many rows per column, or one row in SAMPLE_STEP if that is more. The
@@ -16,7 +15,7 @@ enum { SAMPLE_ROWS_PER_COLUMN = 32, SAMPLE_STEP = 67 };
 static void ask_sample(gs_plan *plan, bool second, gs_stage *stage) {
     const int64_t widest = (plan->m / (SAMPLE_ROWS_PER_COLUMN * plan->n) - 1) | 1;
     const int64_t step = widest < SAMPLE_STEP ? widest : SAMPLE_STEP;
-    gs_ask(plan, (gs_request){.precision = GS_DOUBLE_DOUBLE}, stage);
+    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .on_trial = true}, stage);
     plan->passes--;
     plan->memory = (gs_memory_step){second ? step / 2 : 0, plan->m / step, step,
                                     .preconditioner = second ? &plan->basis.kernel : NULL};
@@ -37,16 +36,8 @@ static void ask_y(gs_plan *plan) {
     plan->memory = (gs_memory_step){.preconditioner = &plan->basis.kernel, .keeps = true};
 }
 
-/* The rows are finite. If their norm is in range too, no later stage can find fault with them. */
-static bool is_in_range(const gs_summary *summary) {
-    double norm = 0;
-    for (int j = 0; j < summary->width; j++)
-        norm = hypot(norm, ldexp(sqrt(gs_summary_square(summary, j).hi), summary->exponent[j]));
-    return norm < (summary->type.single ? 0x1p127 : 0x1p1023);
-}
-
 static gs_status on_check(gs_plan *plan, const gs_summary *summary) {
-    if (!is_in_range(summary)) return GS_NEEDS_PRECISION;
+    if (!gs_is_in_range(summary)) return GS_NEEDS_PRECISION;
     ask_y(plan);
     return GS_OK;
 }
@@ -76,7 +67,7 @@ gs_status gs_precondition_from_samples(gs_plan *plan) {
 }
 
 gs_status gs_precondition_from_summary(gs_plan *plan) {
-    if (!is_in_range(plan->summary)) return GS_NEEDS_PRECISION;
+    if (!gs_is_in_range(plan->summary)) return GS_NEEDS_PRECISION;
     GS_TRY(gs_choose_basis(&plan->work, plan->job.goal, false, &plan->root, &plan->basis));
     ask_y(plan);
     return GS_OK;
@@ -84,7 +75,7 @@ gs_status gs_precondition_from_summary(gs_plan *plan) {
 
 static bool can_keep_y(const gs_plan *plan) {
     const gs_job *job = &plan->job;
-    return plan->access != GS_NO_ACCESS && plan->n && job->method == GS_AUTO &&
+    return job->tall && plan->access != GS_NO_ACCESS && plan->n && job->method == GS_AUTO &&
            (!job->k || job->k == plan->n) &&
            !(job->deflate || job->row_change || job->rest || job->truncates || job->column_factors);
 }

@@ -1,92 +1,181 @@
-/* Predicts from a sample whether a float64 Gram pass would be wasted. Only the whole Gram matrix
- * may decide that it was enough. */
+/* Predicts from a sample how precisely the rows should be summed. A wrong guess costs only time,
+ * since only the whole Gram matrix may decide that it was enough. */
 #include "factor/deflation.h"
 #include "factor/leading.h"
 #include "passes/gram.h"
 #include "passes/panel.h"
+#include "passes/summary.h"
 #include "plan/plan.h"
 
+/* A sample that judges a float64 sum has the first number of rows for each column. One that only
+   chooses between the two double-double sums has the second. */
+enum { ROWS_PER_COLUMN = 16, FEW_ROWS_PER_COLUMN = 4, LEAST_ROWS = 256 };
 /* Some columns can only be better conditioned than all of them, and are quick to try. */
-enum { ROWS_PER_COLUMN = 16, SOME_COLUMNS = 48 };
+enum { SOME_COLUMNS = 48 };
 /* A sample of more columns would keep Ctrl-C waiting. */
 enum { MAX_SAMPLED_COLUMNS = 1024 };
 
-static gs_status judge(gs_workspace *work, const gs_summary *summary, const double *deflate,
-                       int leading, bool allow_thin_pass) {
-    gs_root root = {0};
-    GS_TRY(gs_read_summary(work, summary, &(gs_job){.deflate = deflate}, NULL, &root.h));
+/* What is asked of a sample. */
+typedef struct {
+    gs_request *request;       /* the sample may mark it as untested */
+    bool regression, on_trial; /* as for gs_quick_sum_suffices */
+    bool may_be_float64;
+    int leading;  /* as in a request */
+    double slack; /* a float64 sum may miss its bound by this factor */
+    int most_near_dependent;
+    bool may_measure; /* the leading triplets may have a thin pass */
+} question;
+
+static gs_status judge_float64(gs_workspace *work, const question *asked, gs_root *root) {
+    const bool pivots = asked->most_near_dependent || root->h.deflated;
     GS_TRY(gs_find_root(work,
-                        (gs_root_options){leading ? GS_FOR_RANK : GS_FOR_VERDICT,
-                                          allow_thin_pass || deflate ? GS_BY_ANGLE : GS_IN_ORDER,
-                                          .allow_thin_pass = allow_thin_pass},
-                        &root));
-    if (leading <= 0) return GS_OK;
-    gs_restore_order(&root.h);
-    const bool allow_pass = allow_thin_pass && !root.near_dependent &&
-                            gs_suits_subspace_pass(summary->type, root.h.n, leading);
-    return gs_find_leading(work, &root.h, &(gs_job){.k = leading}, root.condition.norm,
-                           &(gs_spectrum){0}, &(gs_leading_errors){0},
-                           allow_pass ? &(gs_subspace *){0} : NULL);
+                        (gs_root_options){asked->leading ? GS_FOR_RANK : GS_FOR_VERDICT,
+                                          pivots ? GS_BY_ANGLE : GS_IN_ORDER,
+                                          .most_near_dependent = asked->most_near_dependent},
+                        root));
+    if (asked->leading <= 0) return GS_OK;
+    const gs_job job = {.k = asked->leading};
+    gs_subspace subspace;
+    gs_restore_order(&root->h);
+    GS_TRY(gs_find_subspace(work, &root->h, &job, root->condition.norm, &subspace));
+    if (gs_judge_summary(&subspace, &job).accepted) return GS_OK;
+    return asked->may_measure ? gs_prepare_leading_pass(&subspace, &(gs_leading_pass){0})
+                              : GS_NEEDS_PRECISION;
 }
 
-static gs_precision try_sample(gs_context *context, const gs_rows *rows, gs_row_change change,
-                               int64_t count, double slack, int leading, bool allow_thin_pass) {
+static gs_status judge(gs_workspace *work, gs_summary *summary, const double *deflate,
+                       const question *asked, gs_precision *precision) {
+    gs_root root = {0};
+    const bool exact = gs_summary_precision(summary) == GS_COMPENSATED;
+    if (!exact) summary->noise /= asked->slack;
+    GS_TRY(gs_read_summary(work, summary, &(gs_job){.deflate = deflate}, NULL, &root.h));
+    if (asked->may_be_float64 && (exact || !judge_float64(work, asked, &root))) {
+        *precision = GS_DOUBLE;
+        asked->request->untested = !exact && !root.near_dependent && !asked->regression &&
+                                   gs_worst_case_suffices(summary, root.condition);
+        return GS_OK;
+    }
+    return gs_choose_precise_sum(work, &root, asked->regression, asked->on_trial, precision);
+}
+
+static gs_precision try_sample(gs_context *context, const gs_rows *rows, int64_t count,
+                               const question *asked) {
     /* The sample is short work, and a failure here could not carry an interruption to the host. */
     gs_context quiet = {
         .kernels = context->kernels, .threads = context->threads, .madds = context->madds};
     gs_workspace work = {.context = &quiet};
     gs_rows sample = gs_take_all_rows(rows, 0, count, (rows->a.rows / count - 1) | 1);
     sample.b.cols = 0;
+    const gs_request request = {.untested = !asked->may_be_float64,
+                                .row_change = asked->request->row_change};
     gs_summary *summary, *deflated = NULL;
-    gs_status status = gs_gram(&quiet, &sample, &(gs_request){.row_change = change}, &summary);
-    double *ones = !status && change ? gs_new_ones(summary->lead) : NULL;
+    gs_status status = gs_gram(&quiet, &sample, &request, NULL, &summary);
+    /* The plan's own vector is not known here, but is all ones unless the columns have weights. */
+    double *ones = !status && asked->request->deflated ? gs_new_ones(summary->lead) : NULL;
     if (ones) status = gs_deflate_summary(&work, ones, summary, &deflated);
-    gs_summary *judged = deflated ? deflated : summary;
-    if (!status && gs_summary_precision(judged) == GS_DOUBLE) {
-        judged->noise /= slack;
-        status = judge(&work, judged, ones, leading, allow_thin_pass && !change);
-    }
+    gs_precision precision = GS_COMPENSATED;
+    if (!status) judge(&work, deflated ? deflated : summary, ones, asked, &precision);
     gs_release(&work);
     gs_free(ones);
     gs_summary_free(deflated);
     gs_summary_free(summary);
-    return status ? GS_DOUBLE_DOUBLE : GS_DOUBLE;
+    return precision;
 }
 
-gs_precision gs_predict(gs_context *context, const gs_rows *rows, const gs_request *request,
-                        bool costly) {
-    /* A float64 Gram matrix cannot give a float64 solution to a few units of roundoff. */
-    if (rows->b.cols && (costly || !rows->type.single)) return GS_DOUBLE_DOUBLE;
-    const int64_t m = rows->a.rows, n = rows->a.cols, count = ROWS_PER_COLUMN * (n < 16 ? 16 : n);
-    const int leading =
-        request->leading < 0 || gs_subspace_size(request->leading, (int)n) ? request->leading : 0;
-    const bool allow_thin_pass =
-        !costly && !rows->a.starts && !rows->b.cols && n >= PREDICTED_THIN_PASS_COLUMNS;
-    const double slack = gs_sample_slack(costly);
-    /* Unless the sample is a small part of the rows, it costs more than it can save. */
-    if (m >= (costly ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)
-        return try_sample(context, rows, request->row_change, count, slack, leading,
-                          allow_thin_pass);
-    if (costly) return GS_DOUBLE_DOUBLE;
-    const bool all = !leading && !rows->type.single; /* a mild condition is then enough to fail */
+static int64_t sample_rows(int64_t per_column, int64_t n) {
+    return per_column * n < LEAST_ROWS ? LEAST_ROWS : per_column * n;
+}
+
+/* For rows that float64 will not do for. */
+static gs_precision predict_precise(gs_context *context, const gs_rows *rows, question asked) {
+    const int64_t m = rows->a.rows, n = rows->a.cols, count = sample_rows(FEW_ROWS_PER_COLUMN, n);
+    /* Sparse rows are often singular, and cost little to sum beside a factorisation that would
+     * tell. */
+    if (rows->a.starts || gs_has_few_rows(m, n, asked.on_trial)) return GS_COMPENSATED;
+    asked.may_be_float64 = false;
+    /* Whole numbers are mostly summed exactly, whichever is asked for. */
+    const bool pays = m >= 8 * count && n <= MAX_SAMPLED_COLUMNS && rows->a.element < GS_BOOL;
+    return pays ? try_sample(context, rows, count, &asked) : GS_DOUBLE_DOUBLE;
+}
+
+static gs_precision try_some_columns(gs_context *context, const gs_rows *rows, question asked) {
+    const int64_t n = rows->a.cols;
+    const bool all =
+        !asked.leading && !rows->type.single; /* a mild condition is then enough to fail */
     const int64_t columns = all && n / 4 > SOME_COLUMNS ? n / 4 : SOME_COLUMNS;
-    if (rows->a.starts || n < 3 * SOME_COLUMNS || m < ROWS_PER_COLUMN * columns ||
+    if (rows->a.starts || n < 3 * SOME_COLUMNS || rows->a.rows < ROWS_PER_COLUMN * columns ||
         columns > MAX_SAMPLED_COLUMNS)
         return GS_DOUBLE;
     gs_rows some = *rows;
     some.a.data += (n - columns) / 2 * some.a.col_stride;
     some.a.cols = columns;
-    const double wider =
-        gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, (int)columns);
-    return try_sample(context, &some, request->row_change, ROWS_PER_COLUMN * columns, slack * wider,
-                      -!!leading, !rows->b.cols);
+    gs_request request = *asked.request;
+    request.deflated = request.row_change;
+    asked.request = &request;
+    asked.slack *= gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, (int)columns);
+    asked.most_near_dependent = asked.regression || request.deflated
+                                    ? 0
+                                    : gs_most_near_dependent((int)columns, asked.leading > 0);
+    asked.leading = -!!asked.leading;
+    return try_sample(context, &some, ROWS_PER_COLUMN * columns, &asked);
+}
+
+static gs_precision predict(gs_context *context, const gs_rows *rows, gs_request *request,
+                            gs_rereading rereading) {
+    const int64_t m = rows->a.rows, count = sample_rows(ROWS_PER_COLUMN, rows->a.cols);
+    const int n = (int)rows->a.cols, k = request->leading;
+    const bool dear = rereading == GS_DEAR, single = rows->type.single;
+    question asked = {request,
+                      .regression = rows->b.cols,
+                      .on_trial = request->on_trial && !dear,
+                      .may_be_float64 = true,
+                      .leading = k < 0 || gs_subspace_size(k, n) ? k : 0,
+                      .slack = gs_sample_slack(dear)};
+    asked.may_measure = !dear && gs_suits_leading_pass(rows->type, n, k, rereading == GS_FREE);
+    /* A float64 Gram matrix can vouch neither for a float64 solution, nor for leading triplets. */
+    if (!request->predict || (asked.regression && (dear || !single)) ||
+        (asked.leading > 0 && !single && !asked.may_measure))
+        return predict_precise(context, rows, asked);
+    if (!dear && !asked.regression && !request->deflated &&
+        n >= (asked.leading > 0 ? THIN_PASS_COLUMNS : PREDICTED_THIN_PASS_COLUMNS))
+        asked.most_near_dependent = gs_most_near_dependent(n, asked.leading > 0);
+    /* Unless the sample is a small part of the rows, it costs more than it can save. */
+    if (m >= (dear ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)
+        return try_sample(context, rows, count, &asked);
+    return dear ? predict_precise(context, rows, asked) : try_some_columns(context, rows, asked);
+}
+
+void gs_predict(gs_context *context, const gs_rows *rows, gs_request *request,
+                gs_rereading rereading) {
+    request->precision = predict(context, rows, request, rereading);
+    request->predict = false;
+}
+
+/* Rows that will not be summed again keep a quick sum only if its own worst case is negligible in
+   every direction. It then stays so, whatever is added to it. */
+static gs_status vouch(gs_context *context, gs_summary *summary, gs_precision *needed) {
+    gs_workspace work = {.context = context};
+    gs_root root = {0};
+    gs_status status = gs_read_summary(&work, summary, NULL, NULL, &root.h);
+    if (!status)
+        status = gs_choose_precise_sum(&work, &root, summary->width > summary->lead, false, needed);
+    if (!status && *needed == GS_DOUBLE_DOUBLE) gs_summary_note_sums(summary, GS_COMPENSATED, 0, 0);
+    return gs_finish(&work, status);
 }
 
 gs_status gs_serve(gs_context *context, const gs_rows *rows, const gs_request *request, bool costly,
                    gs_summary **summary) {
     GS_IN_OWN_FP_MODE;
     gs_request settled = *request;
-    if (request->predict && rows->a.cols >= 0 && rows->a.cols <= GS_MAX_COLUMNS)
-        settled.precision = gs_predict(context, rows, request, costly);
-    return gs_gram(context, rows, &settled, summary);
+    const bool on_trial = request->on_trial && !(costly && request->predict);
+    const bool open = request->predict || (request->precision == GS_DOUBLE_DOUBLE && !on_trial);
+    if (open && rows->a.cols >= 0 && rows->a.cols <= GS_MAX_COLUMNS)
+        gs_predict(context, rows, &settled, costly ? GS_DEAR : GS_CHEAP);
+    GS_TRY(gs_gram(context, rows, &settled, NULL, summary));
+    if (on_trial || gs_summary_precision(*summary) != GS_DOUBLE_DOUBLE) return GS_OK;
+    const gs_status status = vouch(context, *summary, &settled.precision);
+    if (!status && settled.precision == GS_DOUBLE_DOUBLE) return GS_OK;
+    gs_summary_free(*summary);
+    *summary = NULL;
+    return status ? status : gs_gram(context, rows, &settled, NULL, summary);
 }

@@ -1,6 +1,15 @@
 /* The steps that a route can take: a summary of the rows, or their product with W. */
 #include "passes/product.h"
+#include "passes/summary.h"
 #include "plan/plan.h"
+
+bool gs_is_in_range(const gs_summary *summary) {
+    double norm = 0;
+    for (int j = 0; j < summary->width; j++)
+        norm = hypot(norm,
+                     ldexp(sqrt(fmax(gs_summary_square(summary, j).hi, 0)), summary->exponent[j]));
+    return norm < (summary->type.single ? 0x1p127 : 0x1p1023);
+}
 
 void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage) {
     request.for_product = plan->job.tall;
@@ -35,7 +44,7 @@ static gs_status on_u(gs_plan *plan, const gs_summary *of_u) {
     if (!status) end_with(plan, plan->product, true);
     gs_release(&plan->work);
     if (status != GS_NO_CONVERGENCE) return status;
-    gs_ask(plan, (gs_request){.precision = GS_DOUBLE_DOUBLE}, on_singular_u);
+    gs_ask(plan, (gs_request){.precision = GS_COMPENSATED}, on_singular_u);
     plan->step.centered = false;
     return GS_OK;
 }
@@ -45,6 +54,7 @@ void gs_hand_out_product(gs_plan *plan, gs_product *product) {
     plan->has_u = true;
     if (!product || !product->polish) return;
     const int made = product->shape.width / product->shape.type.parts;
-    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .columns = made}, on_u);
+    /* U is nearly orthonormal, so the quick sum's worst case does it no harm. */
+    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .on_trial = true, .columns = made}, on_u);
     plan->step = (gs_step){.product = product, .request = &plan->request};
 }

@@ -14,7 +14,7 @@ cdef extern from "gramsvd.h" nogil:
         GS_FLOAT32, GS_FLOAT64, GS_FLOAT16, GS_BOOL, GS_INT8, GS_UINT8
 
     ctypedef enum gs_precision:
-        GS_DOUBLE, GS_DOUBLE_DOUBLE
+        GS_DOUBLE, GS_DOUBLE_DOUBLE, GS_COMPENSATED
 
     ctypedef enum gs_form:
         GS_CANONICAL
@@ -61,7 +61,7 @@ cdef extern from "gramsvd.h" nogil:
         int lead, width
         gs_type type
         flag centered, weighted
-        double noise
+        double noise, worst_noise
         ptrdiff_t ld, squares, means, size
         int *exponent
         double *hi
@@ -89,9 +89,10 @@ cdef extern from "gramsvd.h" nogil:
         gs_precision precision
         flag predict
         int leading
-        flag for_product
+        flag on_trial, untested, deflated, for_product
         int columns
         const gs_product *transform
+        int crossed
         gs_row_change row_change
 
     ctypedef gs_status gs_solver(void *, int, double *, double *, double *, double *) noexcept
@@ -100,7 +101,7 @@ cdef extern from "gramsvd.h" nogil:
         gs_goal goal
         gs_method method
         gs_type type
-        flag tall, center, scale
+        flag tall, tall_if_free, center, scale
         int k
         double fraction
         flag truncates
@@ -139,6 +140,7 @@ cdef extern from "gramsvd.h" nogil:
         double *scale
         flag *weak
         int count
+        flag has_free_tall
         double weak_rcond
         gs_inference inference
         gs_info info
@@ -172,6 +174,7 @@ cdef extern from "gramsvd.h" nogil:
     gs_summary *gs_summary_copy(gs_context *, const gs_summary *)
     void gs_summary_free(gs_summary *)
     gs_status gs_summary_add(gs_context *, gs_summary *, const gs_summary *)
+    void gs_summary_set_noise(gs_summary *, double)
     void gs_summary_means(const gs_summary *, double *)
 
     gs_product *gs_product_new(gs_context *, gs_product_shape)
@@ -184,6 +187,9 @@ cdef extern from "gramsvd.h" nogil:
     gs_status gs_serve(gs_context *, const gs_rows *, const gs_request *, flag, gs_summary **)
     gs_status gs_multiply(gs_context *, const gs_product *, const gs_rows *, int64_t,
                           const gs_matrix *)
+
+    gs_status gs_project(gs_context *, const gs_matrix *, const gs_matrix *, const double *,
+                         const double *, const double *, const gs_matrix *)
 
     gs_plan *gs_plan_new(const gs_job *)
     void gs_plan_free(gs_plan *)

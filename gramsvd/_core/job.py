@@ -43,6 +43,7 @@ class Job:
     inference: bool = False  # whether Found.factor is wanted
     basis: bool = False  # whether Found.basis and Found.c are
     residuals: bool = True  # whether lstsq reports them, which it cannot if they overflow
+    tall_if_free: bool = False  # whether U is wanted if the check of the triplets makes it anyway
     targets: int = 0  # for the lstsq of a Gram: how many of the last columns are b
 
     @property
@@ -93,4 +94,5 @@ class Found:
     c: Array | None = None
     weak_columns: tuple[int, ...] = ()  # those of a direction that may be only rounding
     weak_rcond: float = 0.0  # the rcond that would drop it
+    free_u: Array | None = None  # see Job.tall_if_free
     summary: Any = None  # the most precise Summary of one matrix, with Job.rest

@@ -77,6 +77,15 @@ def projection(
     scale: Array | None = None,
     row_change: int = 0,
 ) -> Product: ...
+def project(
+    a: Array | Sparse,
+    vh: Array,
+    s: Array | None,
+    mean: Array | None,
+    scale: Array | None,
+    out: Array,
+    threads: int | None,
+) -> None: ...
 def plain_product(w: Array, dtype: DType, shift: Array | float = 0.0) -> Product: ...
 def gram(
     a: _Block,

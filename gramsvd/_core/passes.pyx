@@ -1,7 +1,7 @@
 """The two passes over the rows, and the small objects that they make and use."""
 cimport numpy as cnp
 from libc.stdint cimport int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from gramsvd._core cimport c
 from gramsvd._core.runtime cimport check, doubles, start, to_dtype, to_type, view
@@ -92,12 +92,14 @@ cdef class Summary:
     """
 
     def __init__(self, int lead, int width, cnp.dtype dtype, bint centered, int64_t rows=0,
-                 double noise=0, weight=None):
+                 double noise=0, weight=None, worst_noise=None):
         self.pointer = c.gs_summary_new(NULL, lead, width, to_type(dtype), centered)
         if not self.pointer:
             check(c.GS_NO_MEMORY)
         self.pointer.rows = rows
-        self.pointer.noise = noise
+        c.gs_summary_set_noise(self.pointer, noise)
+        if worst_noise is not None:
+            self.pointer.worst_noise = worst_noise
         self.pointer.weighted = weight is not None
         self.pointer.weight[0], self.pointer.weight[1] = (
             (float(rows), rows - int(float(rows))) if weight is None else weight
@@ -109,7 +111,7 @@ cdef class Summary:
     def __reduce__(self):
         """For travel between processes of one job. What users store has a format of its own."""
         shape = (self.pointer.lead, self.pointer.width, self.dtype, self.centered)
-        arguments = *shape, self.rows, self.noise, self.given_weight
+        arguments = *shape, self.rows, self.noise, self.given_weight, self.pointer.worst_noise
         return Summary, arguments, (self.words, self.exponent)
 
     def __setstate__(self, state):
@@ -275,19 +277,21 @@ cdef Product adopt_product(c.gs_product *pointer):
 cdef class Request:
     """What a Gram pass must compute."""
 
-    def __init__(self, bint precise, bint predict=False, int leading=0, bint for_product=False,
-                 int columns=0, Product transform=None, int row_change=0):
-        self.transform = transform
-        self.request = c.gs_request(c.GS_DOUBLE_DOUBLE if precise else c.GS_DOUBLE, predict,
-                                    leading, for_product, columns, NULL,
-                                    <c.gs_row_change>row_change)
-        if transform is not None:
-            self.request.transform = transform.pointer
+    def __init__(self, bint precise):
+        self.request.precision = c.GS_DOUBLE_DOUBLE if precise else c.GS_DOUBLE
 
     def __reduce__(self):
-        cdef c.gs_request *own = &self.request
-        return Request, (own.precision == c.GS_DOUBLE_DOUBLE, own.predict, own.leading,
-                         own.for_product, own.columns, self.transform, self.row_change)
+        cdef c.gs_request plain = self.request
+        plain.transform = NULL
+        return Request, (False,), ((<char *>&plain)[:sizeof(plain)], self.transform)
+
+    def __setstate__(self, state):
+        cdef bytes plain = state[0]
+        if len(plain) != sizeof(c.gs_request):
+            raise ValueError("the processes of one job must run the same version of gramsvd")
+        memcpy(&self.request, <char *>plain, len(plain))
+        self.transform = state[1]
+        self.request.transform = NULL if self.transform is None else self.transform.pointer
 
     @property
     def row_change(self):
@@ -295,15 +299,20 @@ cdef class Request:
 
 
 cdef Request copy_request(const c.gs_request *request):
-    transform = adopt_product(c.gs_product_copy(request.transform)) if request.transform else None
-    return Request(request.precision == c.GS_DOUBLE_DOUBLE, request.predict, request.leading,
-                   request.for_product, request.columns, transform, <int>request.row_change)
+    cdef Request copy = Request.__new__(Request)
+    copy.request = request[0]
+    if request.transform:
+        copy.transform = adopt_product(c.gs_product_copy(request.transform))
+        copy.request.transform = copy.transform.pointer
+    return copy
 
 
 cdef object filled(values, length, dtype):
     if values is None:
         return None
-    return np.ascontiguousarray(np.broadcast_to(values, length), dtype)
+    if np.shape(values) != (length,):
+        values = np.broadcast_to(values, length)
+    return np.ascontiguousarray(values, dtype)
 
 
 def projection(cnp.ndarray vh not None, cnp.dtype dtype not None, *, s=None, mean=None,
@@ -318,6 +327,25 @@ def projection(cnp.ndarray vh not None, cnp.dtype dtype not None, *, s=None, mea
     )
     product.pointer.row_change = <c.gs_row_change>row_change
     return product
+
+
+def project(a, cnp.ndarray vh not None, s, mean, scale, cnp.ndarray out not None, threads):
+    """Fills `out` with what `projection`'s product would make of the rows `a`."""
+    cdef c.gs_context context
+    cdef c.gs_matrix rows, vectors, target
+    cdef c.gs_status status
+    view_block(a, &rows, threads)
+    view(vh, &vectors)
+    view(out, &target)
+    s, scale = filled(s, vectors.rows, np.float64), filled(scale, vectors.cols, np.float64)
+    mean = filled(mean, vectors.cols, np.complex128 if target.parts == 2 else np.float64)
+    cdef double *values = doubles(s)
+    cdef double *means = doubles(mean)
+    cdef double *scales = doubles(scale)
+    start(&context, threads)
+    with nogil:
+        status = c.gs_project(&context, &rows, &vectors, values, means, scales, &target)
+    check(status)
 
 
 def plain_product(w, dtype, shift=0.0):

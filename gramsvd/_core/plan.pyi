@@ -13,7 +13,7 @@ class Plan:
         threads: int | None,
         *,
         final: bool = False,
-        sparse: bool = False,
+        no_thin_pass: bool = False,
         deflate: Array | None = None,
     ) -> None: ...
     @property

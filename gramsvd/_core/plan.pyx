@@ -219,9 +219,9 @@ cdef class Plan(Call):
     cdef readonly object step, found, summary
 
     def __init__(self, job, cnp.dtype dtype not None, threads, *, bint final=False,
-                 bint sparse=False, deflate=None):
+                 bint no_thin_pass=False, deflate=None):
         self.prepare(job, dtype, threads, deflate)
-        self.wanted.final, self.wanted.no_thin_pass = final, sparse
+        self.wanted.final, self.wanted.no_thin_pass = final, no_thin_pass
         self.plan = c.gs_plan_new(&self.wanted)
         if not self.plan:
             check(c.GS_NO_MEMORY)
@@ -312,6 +312,10 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
     cdef Summary summary = Summary.__new__(Summary)
     cdef c.gs_matrix *target = NULL
     call.prepare(job, dtype, threads, deflate)
+    free_u = None
+    if job.tall_if_free and job.k and tall is None:
+        tall = free_u = np.empty((a.shape[0], job.k), dtype)  # its pages cost nothing until used
+        call.wanted.tall_if_free = True
     if callable(tall):
         call.make_tall, call.wanted.make_tall = tall, call_make_tall
     else:
@@ -331,6 +335,8 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
                             &summary.pointer)
     call.conclude(status, &call.results.info)
     found = call.report()
+    if call.results.has_free_tall:
+        found.free_u = free_u
     if summary.pointer:
         found.weight = summary.pointer.weight[0]
         if call.wanted.rest:

@@ -50,7 +50,7 @@ def _scaled(x: Array, exponents: Array, dtype: DType) -> Array:
 
 def _factored(matrix: Standardized, dtype: DType, threads: int | None) -> Plan:
     """A plan that has come as far as its first product."""
-    plan = Plan(Job(tall=True), dtype, threads, sparse=True, deflate=matrix.deflate)
+    plan = Plan(Job(tall=True), dtype, threads, no_thin_pass=True, deflate=matrix.deflate)
     head = np.zeros((matrix.rows.shape[1],) * 2)  # new directions take no part in a solution
     while plan.step.product is None:
         assert plan.step.request is not None

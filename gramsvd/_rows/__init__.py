@@ -8,12 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gramsvd._core.passes import Product, Summary
+from gramsvd._core.passes import Summary
 from gramsvd._matrix import BadEntry
 from gramsvd._rows import local, mpi
 from gramsvd._rows.blocks import Pass
 from gramsvd._rows.problem import Answer, Problem, Shared
-from gramsvd._rows.projecting import project_blocks, project_with_sides
+from gramsvd._rows.projecting import Projection, project_blocks, project_with_sides
 from gramsvd._rows.serve import Rows
 from gramsvd._types import Array
 
@@ -55,16 +55,16 @@ def each_part(problem: Problem, function: Callable[..., Any], *arguments: Any) -
 
 
 def project(
-    problem: Problem, product: Product, finish: Callable[[Array], Array] | None = None
+    problem: Problem, projection: Projection, finish: Callable[[Array], Array] | None = None
 ) -> Array:
     """The product's rows in memory, or what `finish` makes of each block of them."""
-    return _joined(_source(problem).rows(problem).map(project_blocks, product, finish))
+    return _joined(_source(problem).rows(problem).map(project_blocks, projection, finish))
 
 
-def project_beside(problem: Problem, product: Product) -> tuple[Array, Array, Array | None]:
+def project_beside(problem: Problem, projection: Projection) -> tuple[Array, Array, Array | None]:
     """The product's rows with those of b and the weights, all from one reading."""
     rows, b, weights = zip(
-        *_source(problem).rows(problem).map(project_with_sides, product), strict=True
+        *_source(problem).rows(problem).map(project_with_sides, projection), strict=True
     )
     return _joined(rows), np.concatenate(b), None if weights[0] is None else np.concatenate(weights)
 

@@ -40,9 +40,7 @@ class Planner:
 
     def _plan_for(self, job: Job) -> Plan:
         problem = self._problem
-        return Plan(
-            job, problem.dtype, problem.threads, sparse=problem.a.sparse, deflate=self._deflate
-        )
+        return Plan(job, problem.dtype, problem.threads, deflate=self._deflate)
 
     def advance(self, part: Part) -> Step:
         summary = part.summary()

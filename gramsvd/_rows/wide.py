@@ -46,6 +46,7 @@ def transposed_problem(problem: Problem, columns: Matrix) -> Problem:
     """If the transpose is U S Vh, the matrix is Vh^T S U^T."""
     job, rows = problem.job, problem.job.center_rows
     job = replace(job, tall=job.vectors, center=rows, scale=rows and job.scale, center_rows=False)
+    job.tall_if_free = False
     job.column_factors = _roots(problem) if rows else None
     return Problem(job, columns, problem.dtype, problem.threads, problem.progress, by_columns=True)
 

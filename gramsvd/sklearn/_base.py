@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gramsvd import _rows
 from gramsvd._core.job import Job
-from gramsvd._core.passes import Product
 from gramsvd._input import open_matrix
 from gramsvd._input.containers import header
 from gramsvd._matrix import Matrix
 from gramsvd._rows.problem import Problem
+from gramsvd._rows.projecting import Projection
 from gramsvd._types import Array
 from gramsvd.sklearn._history import NAMES, History
 
@@ -56,9 +56,9 @@ def row_weights(sample_weight: Any, samples: Matrix) -> Any:
 
 
 def project(
-    samples: Matrix, product: Product, finish: Callable[[Array], Array] | None = None
+    samples: Matrix, projection: Projection, finish: Callable[[Array], Array] | None = None
 ) -> Array:
-    return _rows.project(Problem(Job(), samples, product.dtype), product, finish)
+    return _rows.project(Problem(Job(), samples, projection.dtype), projection, finish)
 
 
 class Estimator(BaseEstimator):  # type: ignore[misc]

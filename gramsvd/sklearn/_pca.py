@@ -9,10 +9,10 @@ from sklearn import decomposition
 from sklearn.utils.validation import check_is_fitted
 
 from gramsvd._core.job import Found, Job
-from gramsvd._core.passes import Product, plain_product, projection
 from gramsvd._input import describe, open_matrix, paired
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_caller
+from gramsvd._rows.projecting import Projection
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn import _components
 from gramsvd.sklearn._base import (
@@ -62,8 +62,16 @@ class _Principal(Incremental):
         return self
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
-        """The same as ``fit(X).transform(X)``."""
-        return self._scores(self._fit(X, sample_weight))
+        """The same as ``fit(X).transform(X)``, to rounding.
+
+        Where the fit has multiplied `X` by the components to check them, that product is used.
+        """
+        samples, found = self._fit(X, sample_weight, wants_scores=True)
+        if found.free_u is None:
+            return self._scores(samples)
+        sizes = self._freedom**0.5 if self.whiten else found.s
+        found.free_u *= sizes * np.sign(np.einsum("ij,ij->i", self.components_, found.vh))
+        return found.free_u
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Adds any number of rows, as if `fit` had seen them all.
@@ -107,7 +115,7 @@ class _Principal(Incremental):
             raise ValueError(f"X has {scores.columns} columns, and there are {len(w)} components")
         w = w * self._spreads()[:, None] if self.whiten else w
         points = project(
-            scores, plain_product(w * self._scales(), working_type(scores.dtype, self._dtype()))
+            scores, Projection((w * self._scales()).T, working_type(scores.dtype, self._dtype()))
         )
         points += self.mean_
         return points
@@ -120,14 +128,14 @@ class _Principal(Incremental):
         """The inverse of `get_covariance`."""
         return self._covariance_to(-1).astype(self._dtype(), copy=False)
 
-    def _fit(self, X: Any, sample_weight: Any) -> Matrix:
-        """Whatever can fail comes before the first attribute is set. Returns the samples."""
+    def _fit(self, X: Any, sample_weight: Any, wants_scores: bool = False) -> tuple[Matrix, Found]:
+        """Whatever can fail comes before the first attribute is set."""
         self._validate_params()
         rows, _, sample_weight = paired(X, None, sample_weight, NAMES)
         wanted, samples = self.n_components, open_samples(rows)
         job, n = _components.job_for(wanted, bool(self.scale)), samples.columns
         self._check_shape(samples.rows if sample_weight is None else n, samples)
-        weights = row_weights(sample_weight, samples)
+        weights, job.tall_if_free = row_weights(sample_weight, samples), wants_scores
         problem = describe(job, samples, weights=weights, at_most_k=True, names=NAMES)
         seen, found = History.start(problem)
         check_size(found.rows, n)
@@ -135,7 +143,7 @@ class _Principal(Incremental):
         results = self._attributes(seen, wanted, found)
         self._check_features(X, samples, reset=True)
         self._adopt(seen, results | {"n_samples_": seen.rows})
-        return open_matrix(seen.batches[0][0], NAMES) if seen.batches else problem.a
+        return open_matrix(seen.batches[0][0], NAMES) if seen.batches else problem.a, found
 
     def _results(self, seen: History, wanted: Any, scale: bool = False) -> dict[str, Any]:
         return self._attributes(seen, wanted, seen.factor(_components.job_for(wanted, scale)))
@@ -190,19 +198,16 @@ class _Principal(Incremental):
         return spreads
 
     def _scores(self, samples: Matrix) -> Array:
-        w = np.asarray(self.components_, np.float64).T
-        if self.whiten:
-            spreads = self._spreads()
-            w = np.divide(w, spreads, out=np.zeros_like(w), where=spreads > 0)
         dtype = working_type(samples.dtype, self._dtype())
-        return project(samples, self._product(w, dtype))
+        spreads = self._spreads() if self.whiten else None
+        return project(samples, self._projection(np.asarray(self.components_), dtype, spreads))
 
     def _scales(self) -> Any:
         return getattr(self, "scale_", 1.0)
 
-    def _product(self, w: Array, dtype: Any) -> Product:
-        """Of the standardised rows."""
-        return projection(w.T, dtype, mean=self._exact_mean(), scale=getattr(self, "scale_", None))
+    def _projection(self, vh: Array, dtype: Any, divisors: Array | None = None) -> Projection:
+        """Projects the standardised rows."""
+        return Projection(vh, dtype, divisors, self._exact_mean(), vars(self).get("scale_"))
 
     def _model(self) -> tuple[Array, float]:
         """The standard deviation along each component, and in every other direction."""
@@ -311,14 +316,14 @@ class PCA(_Principal, decomposition.PCA):  # type: ignore[misc]
         samples = self._fitted_samples(X)
         dtype = working_type(samples.dtype, self._dtype())
         if reason := self._why_no_density():
-            checked = project(samples, plain_product(np.empty((samples.columns, 0)), dtype))
+            checked = project(samples, Projection(np.empty((0, samples.columns)), dtype))
             warn_caller(reason)
             return np.full(len(checked), -np.inf, dtype)
         whitening, (spreads, noise) = self._covariance_to(-0.5), self._model()
         others = samples.columns - len(spreads)
         volume = np.log(spreads).sum() + (others * np.log(noise) if others else 0)
         density = partial(_log_density, -volume - samples.columns * np.log(2 * np.pi) / 2)
-        product = self._product(whitening, np.dtype(np.float64))
+        product = self._projection(whitening.T, np.dtype(np.float64))
         return project(samples, product, density).astype(dtype, copy=False)
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -360,10 +365,10 @@ class IncrementalPCA(_Principal, decomposition.IncrementalPCA):  # type: ignore[
         """Adds any number of rows, as if `fit` had seen them all. The input is always checked."""
         return super().partial_fit(X, y, sample_weight)
 
-    def _fit(self, X: Any, sample_weight: Any) -> Matrix:
-        samples = super()._fit(X, sample_weight)
+    def _fit(self, X: Any, sample_weight: Any, wants_scores: bool = False) -> tuple[Matrix, Found]:
+        samples, found = super()._fit(X, sample_weight, wants_scores)
         self.batch_size_ = self.batch_size or 5 * samples.columns
-        return samples
+        return samples, found
 
     def _attributes(self, seen: History, wanted: Any, found: Found) -> dict[str, Any]:
         return super()._attributes(seen, wanted, found) | {"var_": seen.variances()}

@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from gramsvd import _rows
 from gramsvd._core.job import Found, Job
-from gramsvd._core.passes import Product, plain_product
 from gramsvd._input import describe, paired
 from gramsvd._input.containers import in_memory, is_dask, recognise
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_if_doubtful
 from gramsvd._rows.problem import Problem
+from gramsvd._rows.projecting import Projection
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn._base import (
     Incremental,
@@ -88,12 +88,12 @@ class Linear(Incremental):
             y.astype(np.result_type(y, np.float64), copy=False), predicted, sample_weight=weights
         )
 
-    def _product(self, X: Any, samples: Matrix) -> Product:
+    def _product(self, X: Any, samples: Matrix) -> Projection:
         self._check_features(X, samples, reset=False)
         w = np.atleast_2d(self.coef_).T
         if samples.columns != len(w):
             raise ValueError(f"X has {samples.columns} features, and coef_ has {len(w)}")
-        return plain_product(w, np.dtype(np.float64))
+        return Projection(w.T, np.dtype(np.float64))
 
     def _predictions(self, projected: Array, samples: Matrix) -> Array:
         coefficients = np.asarray(self.coef_)

@@ -13,6 +13,7 @@ from gramsvd._core.job import Job
 from gramsvd._input import describe, open_matrix
 from gramsvd._matrix import Matrix
 from gramsvd._rows.problem import Problem
+from gramsvd._rows.projecting import Projection
 from gramsvd._rows.sparse import core_view
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn._base import Estimator, check_real, check_size, open_samples, project
@@ -86,7 +87,8 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """The same as ``fit(X).transform(X)``, from the same two readings."""
-        return np.concatenate(self._fit(X, keeps=True))
+        scores = self._fit(X, keeps=True)
+        return scores[0] if len(scores) == 1 else np.concatenate(scores)
 
     def transform(self, X: Any) -> Array:
         """Projects `X` on the components."""
@@ -105,20 +107,25 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
     def _times(self, rows: Matrix, w: Array) -> Array:
         if rows.columns != len(w):
             raise ValueError(f"X has {rows.columns} columns, and {len(w)} were expected")
-        return project(rows, passes.plain_product(w, working_type(rows.dtype, w.dtype)))
+        return project(rows, Projection(w.T, working_type(rows.dtype, w.dtype)))
 
     def _fit(self, X: Any, keeps: bool) -> tuple[Any, ...]:
         self._validate_params()
         samples, k = open_samples(X), int(self.n_components)
         if k > samples.columns:
             raise ValueError(f"n_components({k}) must be <= n_features={samples.columns}")
-        problem = describe(Job(k=k), samples, at_most_k=True, names=NAMES)
+        problem = describe(Job(k=k, tall_if_free=True), samples, at_most_k=True, names=NAMES)
         found = _rows.solve(problem).found
         check_size(found.rows, samples.columns)
         assert found.s is not None
         components = signed(np.asarray(found.vh))
-        product = passes.plain_product(components.T, np.dtype(float))
-        parts = [x for part in _rows.each_part(problem, _measure, product, keeps) for x in part]
+        if found.free_u is None:
+            product = passes.plain_product(components.T, np.dtype(float))
+            parts = [x for part in _rows.each_part(problem, _measure, product, keeps) for x in part]
+        else:  # the fit has multiplied the rows by the components, to check them
+            u = found.free_u
+            u *= found.s * np.sign(np.einsum("ij,ij->i", components, found.vh))
+            parts = [(_scatter(problem.a.read(), None), _scatter(u, None), u)]
         of_x, of_scores, scores = zip(*parts, strict=True)
         variances, total = _variances([*of_scores]), _variances([*of_x]).sum()
         self._check_features(X, samples, reset=True)
