@@ -81,6 +81,7 @@ core_static = static_library(
   'dense/tridiagonal.c',
   'dense/two_sided_jacobi.c',
   'factor/preconditioner.c',
+  'factor/amendment.c',
   'factor/cholesky.c',
   'factor/deflation.c',
   'factor/hermitian.c',

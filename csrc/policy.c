@@ -432,6 +432,11 @@ bool gs_y_is_u(gs_type type, int n, double defect) {
     return 1.25 * defect <= gs_spare_error(type, n);
 }
 
+/* A larger change would mean that the rest is mostly noise, which no common factor describes. */
+bool gs_may_amend_rest(double change, double rest) {
+    return fabs(change) < ROUGH_REST_ERROR * rest;
+}
+
 /* With this gap, residuals at their limit still move the values by no more than a quarter of what
    can be spared. In float32 they are far below their limit, since the summary is in float64. */
 double gs_least_measured_gap(const gs_summary *summary, const gs_subspace_facts *facts) {

@@ -271,6 +271,8 @@ gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_fa
 
 /* (9): whether Y can stand as U, given an estimate of ||Y^H Y - I||. */
 bool gs_y_is_u(gs_type type, int n, double defect);
+/* (9): whether the rest of a summary, with this squared norm, may be scaled by so much of it. */
+bool gs_may_amend_rest(double change, double rest);
 /* (9): the least gap below the last value for which a subspace is worth measuring. */
 double gs_least_measured_gap(const gs_summary *summary, const gs_subspace_facts *facts);
 /* Speed only: whether there is any hope that the residuals will pass. */

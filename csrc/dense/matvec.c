@@ -1,13 +1,18 @@
 #include "dense/matvec.h"
 
 /* Speed only. With fewer rows or entries to a band, adding up the bands would begin to show. */
-enum { TRIANGLE_BAND_ROWS = 32, BAND_ROWS = 6, BAND_ENTRIES = 5000, MOST_BANDS = 64 };
+enum { TRIANGLE_BAND_ROWS = 24, BAND_ROWS = 6, BAND_ENTRIES = 5000, MOST_BANDS = 64 };
 /* Each entry is read once, mostly from a distant cache. */
 enum { ENTRY_MADDS = 6 };
 
+/* The mirror kernel takes this many rows at a time. */
+enum { KERNEL_ROWS = 4 };
+
+/* The count is one that the usual numbers of cores divide, since the bands are equal tasks. */
 static int count_bands(int rows, int band_rows, double entries) {
     const int most = (int)fmin(fmin(rows / band_rows, entries / BAND_ENTRIES), MOST_BANDS);
-    return most < 2 ? 1 : most < 8 ? most / 2 * 2 : most / 4 * 4;
+    const int step = most < 8 ? 2 : most < 16 ? 4 : 16;
+    return most < 2 ? 1 : most / step * step;
 }
 
 gs_small gs_new_band_sums(gs_workspace *work, int rows, int cols, int parts) {
@@ -29,11 +34,17 @@ gs_bands gs_hermitian_bands(gs_workspace *work, const gs_small *s, const gs_smal
                (double)s->rows * s->rows * s->parts * s->parts / 2);
 }
 
-/* How many columns a band's sum has. A triangle's bands have equal areas, count from the bottom,
-   and end at this row. */
+/* A triangle's bands have equal areas and count from the bottom. A band ends before this row. */
+static int end_of(const gs_bands *self, int band) {
+    if (!band) return self->a->rows;
+    const double end = self->a->rows * sqrt(1 - (double)band / self->count);
+    return (int)(end / KERNEL_ROWS + 0.5) * KERNEL_ROWS;
+}
+
+/* How many columns a band's sum has. */
 static int length_of(const gs_bands *self, int band) {
     if (!band || !self->triangular) return self->a->cols;
-    return (int)(self->a->rows * sqrt(1 - (double)band / self->count)) / GS_PAD * GS_PAD;
+    return (int)gs_round_up(end_of(self, band), GS_PAD);
 }
 
 static void multiply_triangle(const gs_bands *self, int band, const gs_small *sum) {
@@ -42,7 +53,7 @@ static void multiply_triangle(const gs_bands *self, int band, const gs_small *su
         for (int right = 0; right < s->parts; right++) {
             const double down = left && right ? -1 : 1;
             self->work->context->kernels->mirror(
-                &(gs_mirror){length_of(self, band + 1), sum->cols, s->hi + right * s->plane,
+                &(gs_mirror){end_of(self, band + 1), end_of(self, band), s->hi + right * s->plane,
                              self->v->hi + left * self->v->plane, s->ld,
                              sum->hi + (left ^ right) * sum->plane, down, right ? -down : down});
         }

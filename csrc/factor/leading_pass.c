@@ -2,6 +2,7 @@
 
 #include "dense/norms.h"
 #include "dense/product.h"
+#include "factor/amendment.h"
 #include "factor/results.h"
 #include "factor/tall_factor.h"
 #include "passes/panel.h"
@@ -167,6 +168,7 @@ gs_status gs_finish_leading_pass(gs_leading_pass *self, const gs_thin_answer *an
     GS_CHECK_MEMORY(work);
     read_gram(self, answer, &gram, &defect);
     gs_measurements measured = errors_of_y(self);
+    const dd summed_trace = subspace->trace;
     const double scale_error = correct_trace(subspace, answer);
     if (h->scaled) measured.value_error += scale_error;
     GS_TRY(estimate_residuals(self, answer, &measured.residuals));
@@ -175,6 +177,9 @@ gs_status gs_finish_leading_pass(gs_leading_pass *self, const gs_thin_answer *an
     GS_TRY(status == GS_DECLINED ? GS_NEEDS_PRECISION : status);
     const gs_verdict verdict = gs_judge_measurements(h->summary, &subspace->facts, measured);
     if (!verdict.accepted) return GS_NEEDS_PRECISION;
+    if (answer->summary_is_kept)
+        GS_TRY(gs_amend_summary(subspace, &self->w, &defect,
+                                dd_sub(subspace->trace, summed_trace).hi));
 
     /* Y is U already if it is orthonormal enough. Otherwise both sides are rotated. */
     double defect_norm;

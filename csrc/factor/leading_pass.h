@@ -30,6 +30,7 @@ typedef struct {
     int first;              /* its column for the first probe; Y follows the last one */
     const gs_summary *of_a; /* the float64 summary, before any deflation */
     const double *deflate;
+    bool summary_is_kept; /* the host may add more rows to `of_a` */
 } gs_thin_answer;
 
 /* Gives the triplets, or GS_NEEDS_PRECISION. With `from_y`, there must be no spare vectors, and the

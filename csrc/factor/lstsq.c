@@ -216,8 +216,7 @@ gs_status gs_finish_lstsq(gs_workspace *work, const gs_outputs *outputs, gs_root
     problem self = {work, job, .root = root};
     GS_TRY(find_spectrum(&self, root->x.rows < h->live || job->ridge, false));
     const gs_spectrum all = self.spectrum;
-    gs_describe_root(root, gs_svd_bound(h->summary, root->condition, root->gram_error),
-                     &results->info);
+    gs_describe_root(root, gs_bound_values(root, &all, all.rank), &results->info);
     /* A ridge tames the smallest directions, so they need not be judged, except for the rank. */
     const bool regularized = job->ridge_is_positive && job->rcond < 0;
     const answers out = {gs_small_new(work, n, p, type.parts, GS_PLAIN),

@@ -132,3 +132,23 @@ gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_option
     GS_TRY(status);
     return sort_rows(work, &x, &w, out);
 }
+
+double gs_bound_values(const gs_root *root, const gs_spectrum *spectrum, int k) {
+    const gs_hermitian *h = spectrum->h;
+    if (spectrum->from_subspace)
+        return gs_svd_bound(h->summary, (gs_condition){root->condition.norm, spectrum->growth},
+                            spectrum->error);
+    if (!spectrum->rank) return gs_svd_bound(h->summary, root->condition, root->gram_error);
+    const double ratio = ldexp(gs_widest_column(h), h->top - spectrum->exponent) /
+                         spectrum->values[k > spectrum->rank ? spectrum->rank - 1
+                                          : k                ? k - 1
+                                                             : 0];
+    gs_condition condition = root->condition;
+    double eta = root->gram_error;
+    if (k < spectrum->rank) {
+        condition.inverse_norm = fmin(condition.inverse_norm, fmax(1, ratio));
+        if (!root->had_thin_pass) eta = fmin(eta, gs_gram_error(h->summary, condition));
+    }
+    if (spectrum->rank < h->live) eta += gs_dependence_error(h->summary, ratio);
+    return gs_svd_bound(h->summary, condition, eta);
+}

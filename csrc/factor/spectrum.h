@@ -31,4 +31,7 @@ typedef struct {
 gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_options options,
                            gs_spectrum *out);
 
+/* The error bound of the first k values: see (16) in docs/analysis.md. */
+double gs_bound_values(const gs_root *root, const gs_spectrum *spectrum, int k);
+
 #endif

@@ -48,27 +48,6 @@ static gs_status write_vh(gs_workspace *work, gs_spectrum *spectrum, const gs_ma
     return gs_apply_signs(work, vh, &spectrum->w);
 }
 
-/* For the first k values: see (16) in docs/analysis.md. */
-static double bound_first(const gs_root *root, const gs_spectrum *spectrum, int k) {
-    const gs_hermitian *h = spectrum->h;
-    if (spectrum->from_subspace)
-        return gs_svd_bound(h->summary, (gs_condition){root->condition.norm, spectrum->growth},
-                            spectrum->error);
-    if (!spectrum->rank) return gs_svd_bound(h->summary, root->condition, root->gram_error);
-    const double ratio = ldexp(gs_widest_column(h), h->top - spectrum->exponent) /
-                         spectrum->values[k > spectrum->rank ? spectrum->rank - 1
-                                          : k                ? k - 1
-                                                             : 0];
-    gs_condition condition = root->condition;
-    double eta = root->gram_error;
-    if (k < spectrum->rank) {
-        condition.inverse_norm = fmin(condition.inverse_norm, fmax(1, ratio));
-        if (!root->had_thin_pass) eta = fmin(eta, gs_gram_error(h->summary, condition));
-    }
-    if (spectrum->rank < h->live) eta += gs_dependence_error(h->summary, ratio);
-    return gs_svd_bound(h->summary, condition, eta);
-}
-
 gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
                        gs_spectrum *spectrum) {
     const gs_job *job = outputs->job;
@@ -84,7 +63,7 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
     gs_matrix s = results->s, vh = results->vh;
     s.cols = vh.rows = results->count = k;
 
-    gs_describe_root(root, bound_first(root, spectrum, k), &results->info);
+    gs_describe_root(root, gs_bound_values(root, spectrum, k), &results->info);
     GS_TRY(gs_write_values(type, spectrum, &s, &results->info));
     gs_write_moments(h, results);
     return vh.data ? write_vh(work, spectrum, &vh, root->count) : GS_OK;

@@ -56,7 +56,7 @@ static gs_status on_thin_pass(gs_plan *plan, const gs_summary *answer) {
         return GS_BAD_ARGUMENT;
     if (measures_triplets(plan)) {
         const gs_thin_answer measured = {answer, plan->remainders.t.rows, plan->summary,
-                                         plan->job.deflate};
+                                         plan->job.deflate, plan->job.rest};
         GS_TRY(gs_finish_leading_pass(&plan->leading_pass, &measured, plan->y_is_kept,
                                       &plan->spectrum));
         plan->leading_pass.subspace = NULL;

@@ -25,16 +25,18 @@ class Projection(NamedTuple):
 def project_blocks(
     problem: Problem, projection: Projection, finish: Callable[[Array], Array] | None
 ) -> Array | BadEntry:
-    a, (vh, dtype, *moments) = problem.a, projection
+    a, (vh, dtype, s, mean, scale) = problem.a, projection
     if finish is None:
         result = np.empty((a.rows, len(vh)), dtype)
         for rows in a.blocks() if a.in_blocks else [EVERYTHING]:
-            passes.project(core_view(a.read(rows)), vh, *moments, result[rows], problem.threads)
+            passes.project(
+                core_view(a.read(rows)), vh, s, mean, scale, result[rows], problem.threads
+            )
     else:
         parts = []
         for rows in a.blocks(len(vh)):
             block = np.empty((rows.stop - rows.start, len(vh)), dtype)
-            passes.project(core_view(a.read(rows)), vh, *moments, block, problem.threads)
+            passes.project(core_view(a.read(rows)), vh, s, mean, scale, block, problem.threads)
             with np.errstate(over="ignore", invalid="ignore"):
                 parts.append(finish(block))
         result = np.concatenate(parts)

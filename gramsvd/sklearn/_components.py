@@ -62,6 +62,13 @@ def signed(rows: Array) -> Array:
     return rows * np.sign(np.take_along_axis(rows, abs(rows).argmax(1, keepdims=True), 1))
 
 
+def free_scores(found: Found, components: Array, sizes: Any) -> Array:
+    """The U that the fit came by, in place, with these column norms and the components' signs."""
+    assert found.free_u is not None and found.vh is not None  # noqa: PT018
+    found.free_u *= sizes * np.sign(np.einsum("ij,ij->i", components, found.vh))
+    return found.free_u
+
+
 def _components(vh: Array, rank: int, k: int) -> Array:
     if k > rank and vh.shape[1] <= MAX_SUMMARY_COLUMNS["svd"]:
         # Any directions would do for no variance. These depend only on the other components, and

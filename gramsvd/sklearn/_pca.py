@@ -70,8 +70,7 @@ class _Principal(Incremental):
         if found.free_u is None:
             return self._scores(samples)
         sizes = self._freedom**0.5 if self.whiten else found.s
-        found.free_u *= sizes * np.sign(np.einsum("ij,ij->i", self.components_, found.vh))
-        return found.free_u
+        return _components.free_scores(found, self.components_, sizes)
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Adds any number of rows, as if `fit` had seen them all.

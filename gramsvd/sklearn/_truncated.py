@@ -17,7 +17,7 @@ from gramsvd._rows.projecting import Projection
 from gramsvd._rows.sparse import core_view
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn._base import Estimator, check_real, check_size, open_samples, project
-from gramsvd.sklearn._components import signed
+from gramsvd.sklearn._components import free_scores, signed
 from gramsvd.sklearn._history import NAMES
 
 # The rows, the column means and the sums of squares about them.
@@ -123,8 +123,7 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
             product = passes.plain_product(components.T, np.dtype(float))
             parts = [x for part in _rows.each_part(problem, _measure, product, keeps) for x in part]
         else:  # the fit has multiplied the rows by the components, to check them
-            u = found.free_u
-            u *= found.s * np.sign(np.einsum("ij,ij->i", components, found.vh))
+            u = free_scores(found, components, found.s)
             parts = [(_scatter(problem.a.read(), None), _scatter(u, None), u)]
         of_x, of_scores, scores = zip(*parts, strict=True)
         variances, total = _variances([*of_scores]), _variances([*of_x]).sum()

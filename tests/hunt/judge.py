@@ -250,7 +250,7 @@ def _suits_pca(problem):
     return problem.center and is_real and is_tall and np.sum(problem.roots**2) > 1.5
 
 
-def _judge_pca(problem, fitted):
+def judge_pca(problem, fitted):
     s, v = fitted.singular_values_, fitted.components_.T.astype(float)
     (n, k), rank = v.shape, fitted.info_.rank
     shares, limits = _values(problem, s, fitted.info_), problem.limits(rank)
@@ -271,7 +271,7 @@ def _judge_pca(problem, fitted):
     return shares
 
 
-def _judge_scores(problem, fitted, scores):
+def judge_scores(problem, fitted, scores):
     """They are σ u, for which the contract has a limit. `mean_` is rounded to float64 at best."""
     vh, rank = fitted.components_.astype(float), fitted.info_.rank
     row, rest, scales = problem.moments
@@ -288,9 +288,9 @@ def pca(problem, rng):
     model, weights = PCA(counts[rng.integers(4)], scale=problem.scale), problem.given_weights
     with problem.opened() as a:
         if np.isnan(problem.given).any():  # the manual lets `transform` refuse these
-            return _judge_pca(problem, model.fit(a, sample_weight=weights))
+            return judge_pca(problem, model.fit(a, sample_weight=weights))
         scores = model.fit_transform(a, sample_weight=weights)
-    return _judge_pca(problem, model) | _judge_scores(problem, model, scores)
+    return judge_pca(problem, model) | judge_scores(problem, model, scores)
 
 
 def pca_in_batches(problem, rng):
@@ -299,7 +299,30 @@ def pca_in_batches(problem, rng):
     model = PCA(_some_triplets(problem, rng), scale=problem.scale)
     for batch, weights in _in_batches(problem, rng):
         model.partial_fit(batch, sample_weight=weights)
-    return _judge_pca(problem, model)
+    return judge_pca(problem, model)
+
+
+def pca_carried_on(problem, rng):
+    """`partial_fit` carries on from the summary of `fit`, which may be a float64 one.
+
+    The manual then promises only `error_bound`, and only for values above that summary's noise.
+    """
+    if not _suits_pca(problem) or not problem.is_in_range:
+        return None
+    a, weights, k = problem.given, problem.given_weights, _few_triplets(problem, rng)
+    cut = len(a) - len(a) // 4
+    first, later = (None, None) if weights is None else (weights[:cut], weights[cut:])
+    counted = np.ones(cut) if first is None else first
+    if np.count_nonzero(counted) <= k or counted.sum() <= 2 or cut == len(a):
+        return None
+    model = PCA(k, scale=problem.scale).fit(a[:cut], sample_weight=first)
+    model.partial_fit(a[cut:], sample_weight=later)
+    if model.info_.rank > np.count_nonzero(problem.exact.directions > SURELY_DROPPED):
+        return {"rank": math.inf}
+    if model.info_.rank != np.count_nonzero(problem.exact.directions):
+        return None
+    shares = _values(problem, model.singular_values_, model.info_)
+    return {"error_bound": shares["error_bound"]}
 
 
 def centred_rows(problem, rng):
@@ -355,6 +378,7 @@ CALLS = [
     lstsq_in_batches,
     pca,
     pca_in_batches,
+    pca_carried_on,
     centred_rows,
     same_rank,
 ]
