@@ -49,38 +49,59 @@ static void write_w(const projection *self, int i, const double *column, const d
                  dd_of(column[2 * j + 1] / (divisors[j] * own)));
 }
 
+typedef struct {
+    const gs_kernels *kernels;
+    const projection *given;
+    const double *divisors;
+    gs_product *product;
+    ptrdiff_t ld; /* of a worker's scratch */
+} making;
+
+static gs_status make_piece(void *job, int64_t index, gs_worker *worker) {
+    const making *self = job;
+    const gs_matrix v = transposed(*self->given->vh);
+    const int first = (int)index * PIECE;
+    const gs_matrix some =
+        gs_take_rows(&v, first, v.rows - first < PIECE ? v.rows - first : PIECE, 1);
+    double *panel = worker->scratch;
+    gs_pack(self->kernels, &some, self->product->shape.type.parts, NULL, NULL, panel, self->ld);
+    for (int i = 0; i < some.rows; i++)
+        write_w(self->given, first + i, panel + i * self->ld, self->divisors, self->product);
+    return GS_OK;
+}
+
+/* The caller frees *made, whatever the status. */
+static gs_status make_product(gs_context *context, const projection *given, gs_type type,
+                              gs_product **made) {
+    const gs_matrix *vh = given->vh;
+    const int n = (int)vh->cols * type.parts, k = (int)vh->rows * type.parts,
+              top = top_power(given);
+    gs_product *product = *made = gs_product_new(context, (gs_product_shape){n, k, n, k, 0, type});
+    double *divisors = product ? gs_allocate(NULL, (size_t)k * sizeof(double)) : NULL;
+    if (!divisors) return GS_NO_MEMORY;
+    gs_set_arithmetic(product, GS_WIDE);
+    for (int c = 0; c < n; c++) {
+        product->exponent[c] = exponent_of(given, top, c / type.parts);
+        if (given->mean) product->shift[c] = gs_times_power(given->mean[c], -product->exponent[c]);
+    }
+    for (int j = 0; j < vh->rows; j++)
+        divisors[j] = !given->s ? 1 : given->s[j] ? gs_times_power(given->s[j], -top) : INFINITY;
+    making job = {context->kernels, given, divisors, product, gs_panel_stride(k, sizeof(double))};
+    const gs_status status =
+        gs_run_tasks(context, (vh->cols + PIECE - 1) / PIECE, (double)GS_SCALAR_MADDS * n * k,
+                     (size_t)(PIECE * job.ld) * sizeof(double), make_piece, &job);
+    gs_free(divisors);
+    return status;
+}
+
 gs_product *gs_projection(const gs_matrix *vh, gs_type type, const double *s, const double *mean,
                           const double *scale) {
     GS_IN_OWN_FP_MODE;
-    const projection self = {vh, s, mean, scale};
-    const int n = (int)vh->cols * type.parts, k = (int)vh->rows * type.parts,
-              top = top_power(&self);
-    const ptrdiff_t ld = gs_panel_stride(k, sizeof(double));
-    gs_product *product = gs_product_new(NULL, (gs_product_shape){n, k, n, k, 0, type});
-    double *panel = gs_allocate(NULL, (size_t)((PIECE + 1) * ld) * sizeof(double));
-    if (!product || !panel) {
-        gs_product_free(product);
-        gs_free(panel);
-        return NULL;
-    }
-    gs_set_arithmetic(product, GS_WIDE);
-    for (int c = 0; c < n; c++) {
-        product->exponent[c] = exponent_of(&self, top, c / type.parts);
-        if (mean) product->shift[c] = gs_times_power(mean[c], -product->exponent[c]);
-    }
-    double *divisors = panel + PIECE * ld;
-    for (int j = 0; j < vh->rows; j++)
-        divisors[j] = !s ? 1 : s[j] ? gs_times_power(s[j], -top) : INFINITY;
-    const gs_matrix v = transposed(*vh);
-    for (int first = 0; first < v.rows; first += PIECE) {
-        const gs_matrix some =
-            gs_take_rows(&v, first, v.rows - first < PIECE ? v.rows - first : PIECE, 1);
-        gs_pack(gs_available_kernels(0), &some, type.parts, NULL, NULL, panel, ld);
-        for (int i = 0; i < some.rows; i++)
-            write_w(&self, first + i, panel + i * ld, divisors, product);
-    }
-    gs_free(panel);
-    return product;
+    gs_context alone = gs_alone(gs_available_kernels(0), NULL);
+    gs_product *product;
+    if (!make_product(&alone, &(projection){vh, s, mean, scale}, type, &product)) return product;
+    gs_product_free(product);
+    return NULL;
 }
 
 /* The transpose of the result is vh times the transpose of the rows. The kernel then reads vh where
@@ -162,10 +183,9 @@ gs_status gs_project(gs_context *context, const gs_matrix *a, const gs_matrix *v
         gs_release(&work);
         return status;
     }
-    gs_product *product = gs_projection(vh, type, s, mean, scale);
-    const gs_status status =
-        product ? gs_multiply(context, product, &(gs_rows){*a, .type = type}, 0, out)
-                : GS_NO_MEMORY;
+    gs_product *product;
+    gs_status status = make_product(context, &self, type, &product);
+    if (!status) status = gs_multiply(context, product, &(gs_rows){*a, .type = type}, 0, out);
     gs_product_free(product);
     return status;
 }
