@@ -77,8 +77,8 @@ bool gs_worst_case_suffices(const gs_summary *summary, gs_condition condition);
 /* (4): with this noise, any smaller direction in B makes eta exceed `error`. */
 double gs_clear_direction(double noise, double error);
 /* (4): if the worst case of eta is smaller, every direction surely exists and is known well enough
-   for `cond`. Speed only: a thin pass seldom succeeds unless the columns that it leans on meet the
-   second. */
+   for `cond`. Speed only: a thin pass seldom shows many columns to be dependent unless the
+   columns that it leans on meet the second. */
 static const double VISIBLE_ERROR = 0.1, CLEAR_ERROR = 3e-5;
 /* (4): whether a quick double-double sum of these rows would be accepted. Unless it is on trial, it
    must stay good enough for whatever it is added to. */

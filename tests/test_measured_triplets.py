@@ -68,6 +68,15 @@ def test_one_small_direction_is_found_among_many_missing_ones(rng, form, size):
     assert gramsvd.svd(form(a), k=K, center=True).info.rank == 26 * 4 + (size > 0)
 
 
+def test_a_thin_pass_shows_a_small_direction_of_float32_rows_that_the_worst_case_could_hide(rng):
+    mixing = np.linalg.qr(rng.standard_normal((N, N)))[0]
+    values = np.append(np.geomspace(1, 1e-3, N - 1), 3e-7)
+    problem = Problem((rng.standard_normal((M, N)) * values @ mixing).astype(np.float32))
+    result = gramsvd.svd(problem.a, k=K)
+    assert (result.info.rank, result.info.gram_precision) == (N, "float64")
+    assert_within_limits(judge.judge_svd(problem, result))
+
+
 def test_a_summary_that_was_measured_is_good_enough_for_more_rows():
     """The rest is a millionth of the trace, so float64 sums alone would leave it 1e-12 wrong."""
     rng = np.random.default_rng(3)

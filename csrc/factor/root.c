@@ -88,8 +88,8 @@ static gs_status try_summary(gs_workspace *work, gs_root_options options, gs_cho
         rules->tolerance = fmax(rules->tolerance, LEAST_PLAIN_DIRECTION);
     const gs_status status = gs_root_by_rules(work, *rules, root);
     GS_TRY(status == GS_RANK_DEFICIENT ? GS_NEEDS_PRECISION : status);
-    const bool visible =
-        root->worst_error <= (for_rank && root->near_dependent ? CLEAR_ERROR : VISIBLE_ERROR);
+    const bool many = root->near_dependent > gs_most_near_dependent(h->live, false);
+    const bool visible = root->worst_error <= (many ? CLEAR_ERROR : VISIBLE_ERROR);
     return visible && (for_rank || root->gram_error <= spare) ? GS_OK : GS_NEEDS_PRECISION;
 }
 
