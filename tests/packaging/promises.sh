@@ -8,7 +8,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export PATH="$bin:$PATH" MAKEFLAGS=
 
-for release in b67e64b 53cb212; do
+for release in b67e64b 53cb212 3557e5e; do
     echo "Release $release"
     mkdir -p "$scratch/$release/source" && cd "$scratch/$release"
     git -C "$root" archive "$release" | tar -x -C source
