@@ -1,5 +1,6 @@
 #include "dense/definite.h"
 
+#include "dense/loops.h"
 #include "dense/product.h"
 
 enum { BLOCK = 48 };

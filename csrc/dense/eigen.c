@@ -2,6 +2,7 @@
  * wait until a block of them can be made as one product, and are allowed for meanwhile. */
 #include "dense/eigen.h"
 
+#include "dense/loops.h"
 #include "dense/matvec.h"
 #include "dense/product.h"
 #include "dense/reflectors.h"

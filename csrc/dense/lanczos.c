@@ -4,6 +4,7 @@
 
 #include "dense/definite.h"
 #include "dense/eigen.h"
+#include "dense/loops.h"
 #include "dense/matvec.h"
 #include "dense/norms.h"
 #include "dense/product.h"

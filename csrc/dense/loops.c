@@ -1,6 +1,4 @@
-/* The loops of order n^2 over small matrices. Left to one thread, they would soon take longer than
- * the products between them. */
-#include "dense/small.h"
+#include "dense/loops.h"
 
 typedef struct {
     const gs_workspace *work;

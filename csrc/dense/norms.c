@@ -1,5 +1,6 @@
 #include "dense/norms.h"
 
+#include "dense/loops.h"
 #include "dense/matvec.h"
 #include "dense/product.h"
 #include "dense/reflectors.h"

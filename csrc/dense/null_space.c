@@ -1,5 +1,6 @@
 #include "dense/null_space.h"
 
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "dense/reflectors.h"

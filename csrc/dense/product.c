@@ -5,6 +5,7 @@
 
 #include <string.h>
 
+#include "dense/loops.h"
 #include "kernels/slices.h"
 
 enum {

@@ -4,6 +4,7 @@
 #include <float.h>
 
 #include "dense/eigen.h"
+#include "dense/loops.h"
 #include "dense/product.h"
 #include "dense/secular.h"
 

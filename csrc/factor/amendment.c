@@ -7,6 +7,7 @@
  * measured norm. Both are relative to G, so a missing direction stays missing. */
 #include "factor/amendment.h"
 
+#include "dense/loops.h"
 #include "dense/product.h"
 #include "passes/summary.h"
 

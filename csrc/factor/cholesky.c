@@ -14,6 +14,7 @@
 
 #include <string.h>
 
+#include "dense/loops.h"
 #include "dense/product.h"
 #include "policy.h"
 

@@ -2,6 +2,7 @@
 
 #include <limits.h>
 
+#include "dense/loops.h"
 #include "dense/product.h"
 #include "kernels/slices.h"
 #include "passes/summary.h"

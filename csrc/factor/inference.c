@@ -1,5 +1,6 @@
 #include "factor/inference.h"
 
+#include "dense/loops.h"
 #include "dense/product.h"
 #include "factor/tall_factor.h"
 #include "passes/panel.h"

@@ -2,6 +2,7 @@
  * other. The residuals, and the gap below the subspace, show whether the basis was good enough. */
 #include "factor/leading.h"
 
+#include "dense/loops.h"
 #include "dense/product.h"
 
 /* A host that made a float64 summary by itself, and has no thin pass to offer, chose that

@@ -1,5 +1,6 @@
 #include "factor/leading_pass.h"
 
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/amendment.h"

@@ -1,5 +1,6 @@
 /* Least squares from the summary of [A b]. With Q = A w^H, the fit is Q c for c = w A^H b. Each
  * right-hand side is a row here, so c and x appear as their adjoints. */
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/inference.h"

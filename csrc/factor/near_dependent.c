@@ -1,5 +1,6 @@
 #include "factor/near_dependent.h"
 
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "passes/summary.h"

@@ -1,6 +1,7 @@
 /* What the paper's methods share: Algorithm 1 before and after its eigensolver, and Cholesky QR. */
 #include <float.h>
 
+#include "dense/loops.h"
 #include "factor/goals.h"
 #include "factor/results.h"
 #include "factor/tall_factor.h"

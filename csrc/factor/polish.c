@@ -1,6 +1,7 @@
 /* U becomes its polar factor U (U^H U)^(-1/2), the nearest orthonormal matrix. Its correction is
  * symmetric, like the Gram matrix's noise that it undoes, so S, Vh and R stay valid column by
  * column; the triangular correction of a Cholesky QR would not leave them so. */
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/goals.h"

@@ -6,6 +6,7 @@
 #include "factor/refinement.h"
 
 #include "dense/eigen.h"
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "policy.h"

@@ -2,6 +2,7 @@
 
 #include <float.h>
 
+#include "dense/loops.h"
 #include "passes/panel.h"
 
 bool gs_has_shape(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type, bool real) {

@@ -1,6 +1,7 @@
 #include "factor/root.h"
 
 #include "dense/definite.h"
+#include "dense/loops.h"
 #include "dense/norms.h"
 
 static gs_status find_inverse_norms(gs_workspace *work, const gs_hermitian *h, double **inverse) {

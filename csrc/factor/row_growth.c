@@ -1,6 +1,7 @@
 /* A squared growth is a quadratic form in a, whose norm the power method finds. */
 #include "factor/row_growth.h"
 
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 

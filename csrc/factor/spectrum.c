@@ -8,6 +8,7 @@
 #include "factor/spectrum.h"
 
 #include "dense/jacobi.h"
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/householder.h"

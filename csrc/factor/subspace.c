@@ -2,6 +2,7 @@
 
 #include "dense/eigen.h"
 #include "dense/lanczos.h"
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
 

@@ -1,3 +1,4 @@
+#include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/null_space.h"
 #include "factor/goals.h"

@@ -3,6 +3,7 @@
 #include <float.h>
 #include <string.h>
 
+#include "dense/loops.h"
 #include "dense/null_space.h"
 #include "factor/deflation.h"
 #include "passes/panel.h"

@@ -1,8 +1,7 @@
 /* Whether rows are summed as sparse ones, and then their scales and their shift. */
-#include "passes/gram_sparse.h"
-
 #include <string.h>
 
+#include "passes/gram_window.h"
 #include "passes/panel.h"
 #include "policy.h"
 #include "runtime/context.h"
@@ -86,17 +85,6 @@ void gs_lay_out_sparse_gram(gs_gram_plan *plan) {
     gs_carver all = {0};
     carve_block(&all, plan);
     plan->scratch_bytes = all.used;
-}
-
-int gs_read_both_rows(const gs_sparse_block *self, int64_t i, gs_entries row) {
-    const gs_rows *rows = &self->rows;
-    int count = gs_read_row(&rows->a, i, rows->type.parts, row.column, row.value);
-    for (int j = 0; j < rows->b.cols; j++)
-        for (int part = 0; part < rows->b.parts; part++, count++) {
-            row.column[count] = self->block.plan->lead + j * rows->type.parts + part;
-            row.value[count] = gs_get(&rows->b, i, j, part);
-        }
-    return count;
 }
 
 /* A look at every row. Each stripe of rows goes to a lane, and the lanes are collected in order. */

@@ -1,12 +1,24 @@
 /* A window of sparse rows is read at a time, and indexed by column with a counting sort. Row i of
  * the Gram matrix is then the sum, over the rows with an entry in column i, of that entry times the
  * row up to it. Those sums fall into one short array, which stays in the first-level cache. */
+#include "passes/gram_window.h"
+
 #include <string.h>
 
-#include "passes/gram_sparse.h"
 #include "passes/panel.h"
 #include "policy.h"
 #include "runtime/context.h"
+
+int gs_read_both_rows(const gs_sparse_block *self, int64_t i, gs_entries row) {
+    const gs_rows *rows = &self->rows;
+    int count = gs_read_row(&rows->a, i, rows->type.parts, row.column, row.value);
+    for (int j = 0; j < rows->b.cols; j++)
+        for (int part = 0; part < rows->b.parts; part++, count++) {
+            row.column[count] = self->block.plan->lead + j * rows->type.parts + part;
+            row.value[count] = gs_get(&rows->b, i, j, part);
+        }
+    return count;
+}
 
 typedef struct {
     const gs_sparse_block *sparse;

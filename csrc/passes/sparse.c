@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "dd.h"
-#include "passes/panel.h"
+#include "passes/matrix.h"
 #include "runtime/tasks.h"
 
 static inline int64_t read_index(const char *array, bool wide, int64_t at) {

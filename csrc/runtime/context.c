@@ -1,9 +1,5 @@
 #include "runtime/context.h"
 
-#include "runtime/tasks.h"
-
-static const double POLL_SECONDS = 0.1;
-
 gs_status gs_timed(gs_status status, double *mark, double *seconds) {
     const double now = gs_now();
     *seconds += now - *mark;
@@ -17,13 +13,6 @@ gs_status gs_context_init(gs_context *context, int threads) {
                             .threads = threads ? threads : gs_configured_threads(),
                             .next_poll = gs_now() + POLL_SECONDS};
     return !context->kernels ? GS_BAD_KERNELS : context->threads < 0 ? GS_BAD_THREADS : GS_OK;
-}
-
-bool gs_interrupted(gs_context *context) {
-    if (context->worker) return gs_should_stop(context->worker);
-    if (!context->interrupted || gs_now() < context->next_poll) return false;
-    context->next_poll = gs_now() + POLL_SECONDS;
-    return context->interrupted();
 }
 
 /* Counting cores takes a system call, which small problems never get as far as needing. */

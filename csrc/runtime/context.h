@@ -4,6 +4,7 @@
 
 #include "gramsvd.h"
 #include "runtime/platform.h"
+#include "runtime/worker.h"
 
 #define GS_TRY(call) \
     do { \
@@ -19,7 +20,6 @@ static inline void gs_restore_fp_mode(const gs_fp_mode *mode) { gs_leave_fp_mode
 
 /* Adds the time since *mark to *seconds, moves the mark, and passes the status on. */
 gs_status gs_timed(gs_status status, double *mark, double *seconds);
-bool gs_interrupted(gs_context *context);
 int gs_context_threads(gs_context *context);
 
 /* From dispatch.c. Both may be NULL. */

@@ -3,7 +3,7 @@
 #ifndef GS_QUEUE_H
 #define GS_QUEUE_H
 
-#include "runtime/tasks.h"
+#include "runtime/worker.h"
 
 typedef struct {
     gs_context *polled; /* NULL if the tasks are not to be interrupted */

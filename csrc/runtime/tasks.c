@@ -35,12 +35,6 @@ gs_status gs_run_tasks_apart(gs_context *context, int64_t count, double madds, s
     return run(context, madds, (gs_region){context, task, job, count, scratch_bytes, 0, true});
 }
 
-bool gs_should_stop(gs_worker *worker) {
-    /* An interruption outranks any other failure: the host has an exception waiting. */
-    if (worker->context && gs_interrupted(worker->context)) *worker->status = GS_INTERRUPTED;
-    return atomic_load_explicit(worker->status, memory_order_relaxed) != GS_OK;
-}
-
 typedef struct {
     gs_loop *loop;
     void *job;

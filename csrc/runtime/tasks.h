@@ -5,18 +5,7 @@
 #ifndef GS_TASKS_H
 #define GS_TASKS_H
 
-#include <stdatomic.h>
-
-#include "gramsvd.h"
-
-typedef struct gs_worker {
-    void *scratch;       /* this thread's own, zeroed before its first task */
-    gs_context *context; /* NULL except on the calling thread */
-    atomic_int *status;
-    int seat; /* no other thread of the job has this number */
-} gs_worker;
-
-typedef gs_status gs_task(void *job, int64_t index, gs_worker *worker);
+#include "runtime/worker.h"
 
 /* Work is counted in float64 multiply-adds at the kernels' rate, about 20,000 a microsecond. Moving
    an entry through memory costs so many of them, and so does a step of a scalar loop. */
@@ -35,22 +24,10 @@ gs_status gs_run_tasks(gs_context *context, int64_t count, double madds, size_t 
 gs_status gs_run_tasks_apart(gs_context *context, int64_t count, double madds, size_t scratch_bytes,
                              gs_task *task, void *job);
 
-/* A long task asks this now and then, and may return anything once it is true. */
-bool gs_should_stop(gs_worker *worker);
-
 typedef void gs_loop(void *job, int first, int end);
 
 /* A short loop over [0, count), which cannot fail or be interrupted. It is cut at multiples of
    `step`, in a way that depends on the threads. With no context it runs here. */
 void gs_for(gs_context *context, int count, int step, double madds, gs_loop *loop, void *job);
-
-/* For work inside a task, which has one thread, and is interrupted when the task's job ends. */
-static inline gs_context gs_alone(const gs_kernels *kernels, gs_worker *worker) {
-    return (gs_context){.kernels = kernels, .threads = 1, .worker = worker};
-}
-
-static inline int gs_seat_of(const gs_context *context) {
-    return context && context->worker ? context->worker->seat : 0;
-}
 
 #endif

@@ -1,6 +1,6 @@
-/* The Gram pass over one block of sparse rows. */
-#ifndef GS_GRAM_SPARSE_H
-#define GS_GRAM_SPARSE_H
+/* The sums of the Gram pass over one block of sparse rows. gram_sparse.c sets the block up. */
+#ifndef GS_GRAM_WINDOW_H
+#define GS_GRAM_WINDOW_H
 
 #include "passes/coherence.h"
 #include "passes/gram_plan.h"
@@ -35,10 +35,10 @@ typedef struct {
     int32_t *column_starts;
 } gs_sparse_block;
 
-/* With b's entries after a's. Returns their number. */
+/* Lists the entries of row i, those of b after those of a, and returns their number. */
 int gs_read_both_rows(const gs_sparse_block *self, int64_t i, gs_entries row);
 
-/* From gram_window.c: adds the Gram matrix of the adjusted rows to the summary, and their sums to
+/* Adds the Gram matrix of the adjusted rows to the summary, and their sums to
    its means. */
 gs_status gs_sum_windows(const gs_sparse_block *self);
 
