@@ -62,7 +62,8 @@ typedef struct {
     int parts;
     bool swapped; /* the other byte order */
     const char *starts, *indices;
-    bool wide_starts, wide_indices; /* 64 bits, and not 32 */
+    bool wide_starts, wide_indices;        /* 64 bits, and not 32 */
+    const struct gs_preparation *prepared; /* set only within a pass: see passes/prepare.h */
 } gs_matrix;
 
 /* The working type: float32, float64, complex64 or complex128. */
@@ -132,7 +133,8 @@ typedef struct {
     int lead, width;
     gs_type type;
     bool centered;
-    bool weighted; /* some weight is neither 0 nor 1, so the rows were rounded */
+    bool weighted;       /* the rows were rounded, by weights or by a row change */
+    bool has_weightless; /* some row had the weight 0 */
     /* The rounding errors, for unit-norm columns: their likely size and their worst case. These are
        epsilon and beta of (3) in docs/analysis.md. */
     double noise, worst_noise;
@@ -155,9 +157,9 @@ void gs_summary_means(const gs_summary *summary, double *means);
 
 /* ---- Products ---- */
 
-/* What both passes do to each dense row, by its own moments, before all else. Sparse rows must have
-   been through gs_standardize instead. */
-typedef enum { GS_KEEP_ROWS, GS_CENTER_ROWS, GS_STANDARDIZE_ROWS } gs_row_change;
+/* What both passes do to each row before all else: they subtract the row's own mean, divide it by
+   its own root mean square, or do both. The values are flags. */
+typedef enum { GS_KEEP_ROWS, GS_CENTER_ROWS, GS_SCALE_ROWS, GS_STANDARDIZE_ROWS } gs_row_change;
 
 typedef enum {
     GS_WORKING,      /* the working type's own arithmetic */
@@ -180,9 +182,13 @@ typedef struct {
 
 /* U = (A 2^-exponent - shift) W, where W = hi + lo is row-major. W has one more row, which
  * multiplies `constant`. The later columns of U are zero, or with `keeps_rest` are those of A.
- * Columns of U outside A's range are zero so far, and have their first rows in `head`. */
-typedef struct {
+ * Columns of U outside A's range are zero so far, and have their first rows in `head`.
+ *
+ * Where A lacks rank, W is right only for rows within the span of those that have weight. Rows of
+ * weight 0 may lie outside that span, and are multiplied by the product `outside` instead. */
+typedef struct gs_product {
     gs_product_shape shape;
+    struct gs_product *outside; /* may be NULL; it is copied and freed with this product */
     gs_row_change row_change;
     bool keeps_rest;
     bool polish; /* U must still go through gs_polish */
@@ -211,13 +217,18 @@ typedef enum { GS_CANONICAL, GS_DISORDERED, GS_BROKEN } gs_form;
 gs_form gs_sparse_form(gs_context *context, const gs_matrix *a, int64_t stored);
 
 /* What a pass reads: a, with b (which may have no columns) beside it. In a row of weight 0, a NaN
-   is no error. */
+   is no error, and makes that whole row of a product NaN.
+
+   The transpose of a wide matrix has its weights along the other side. A pass then skips the
+   columns of weight 0, and weights each row's own mean and scale. The plan applies the weights
+   themselves. */
 typedef struct {
     gs_matrix a, b;
     gs_type type;
     bool centered;
     const double *weights; /* may be NULL */
     ptrdiff_t weight_step;
+    const double *column_weights; /* adjacent; may be NULL */
 } gs_rows;
 
 /* What a Gram pass must compute. */
@@ -255,6 +266,16 @@ gs_status gs_multiply(gs_context *context, const gs_product *product, const gs_r
 gs_status gs_project(gs_context *context, const gs_matrix *a, const gs_matrix *vh, const double *s,
                      const double *mean, const double *scale, const gs_matrix *out);
 
+/* The mean that `change` subtracts from each row, and the scale that it divides the row by. Each
+   array is written only if `change` needs it. A row that is not finite gets NaN. */
+gs_status gs_row_moments(gs_context *context, const gs_rows *rows, gs_row_change change,
+                         double *mean, double *scale);
+/* The same for a matrix whose columns have these weights, where `scale` may be NULL. `out` receives
+   the rows in float64 as the passes read them. It is sparse if they are, with 64-bit starts and
+   32-bit indices, and if it has no data then only its starts are set. */
+gs_status gs_standardize(gs_context *context, const gs_matrix *a, const double *weights,
+                         bool center, const gs_matrix *out, double *mean, double *scale);
+
 /* ---- The plan ---- */
 
 typedef enum { GS_SVD, GS_QR, GS_LSTSQ } gs_goal;
@@ -283,9 +304,8 @@ typedef struct {
     bool truncates;
     double rtol, atol, max_error;
     bool rest; /* the norm of the other values in full precision, and a summary that is whole */
+    bool values_only; /* for a wide matrix: Vh is not wanted */
     gs_row_change row_change;
-    const double *deflate;        /* if set, A's rows lose their part along this real vector */
-    const double *column_factors; /* if set, these positive numbers multiply A's columns, last */
     bool tall_if_free; /* for gs_solve: U is wanted only if a thin pass makes it anyway */
     /* For gs_solve, a `tall` that is to be made once its columns are counted. */
     gs_status (*make_tall)(void *host, int columns, gs_matrix *tall);
@@ -298,8 +318,12 @@ typedef struct {
     bool ridge_is_positive; /* for them all */
     int targets;            /* if not 0, b is so many of the summary's last columns */
     /* The source */
-    bool final;        /* no further summary of A can be had */
-    bool no_thin_pass; /* it cannot serve one */
+    bool final;         /* no further summary of A can be had */
+    bool no_thin_pass;  /* it cannot serve one */
+    bool may_transpose; /* for gs_solve: a wide dense matrix is to go by its transpose */
+    /* The plan sets these two itself. */
+    const double *deflate;        /* if set, each row loses its mean under these weights */
+    const double *column_factors; /* if set, these positive numbers multiply A's columns, last */
 } gs_job;
 
 static inline double gs_ridge_of(const gs_job *job, int side) {
@@ -316,9 +340,16 @@ typedef struct {
     int solution_rank; /* of least squares */
 } gs_info;
 
-/* For each right-hand side: the residual's standard deviation, the intercept's standard error, R^2,
-   and the real and imaginary parts of the mean, each as a high and a low word. */
-enum { GS_FIT_FIGURES = 7 };
+/* The rows of a fit's figures, which have a column for each right-hand side. The spread is the
+   residuals' standard deviation. Each part of the mean of b has a high and a low word. */
+enum {
+    GS_SPREAD,
+    GS_INTERCEPT_ERROR,
+    GS_R_SQUARED,
+    GS_REAL_MEAN,
+    GS_IMAGINARY_MEAN = GS_REAL_MEAN + 2,
+    GS_FIT_FIGURES = GS_IMAGINARY_MEAN + 2,
+};
 
 /* All in float64. Q = (A - mean) F^H is an orthonormal basis for the fit, which is Q c before any
    ridge, and with a ridge Q is U. F's last column is for the intercept. The host zeroes F. */
@@ -334,7 +365,7 @@ typedef struct {
     gs_matrix s, vh;                           /* 1 x k and k x n; for least squares, s is 1 x c */
     gs_matrix r;                               /* c x n */
     gs_matrix x, errors, residuals, intercept; /* n x p, twice, and 1 x p, twice */
-    double *mean, *scale;
+    double *mean, *scale; /* of the columns, or with a row change of the rows */
     bool *weak; /* the columns in a direction that least squares kept, but rounding may have made */
     int count;  /* the triplets that were written */
     bool has_free_tall; /* a thin pass has made U: see `tall_if_free` */
@@ -350,6 +381,7 @@ typedef struct {
     const gs_request *request;
     bool centered;
     bool with_head;
+    bool with_moments; /* the host is to call gs_row_moments too, with the request's row change */
 } gs_step;
 
 typedef struct gs_plan gs_plan;
@@ -391,27 +423,53 @@ gs_status gs_solve_stack(gs_context *context, const gs_job *job, const gs_rows *
 
 /* ---- Wide matrices ---- */
 
+/* A plan for a wide m x n matrix A, of which `rows` need hold only the shape, b and the weights.
+   Its steps are passes over the transpose of A, with A's weights as the column weights. Their last
+   product makes the *long factor*, which has n rows: the transpose of Vh or of R, or what least
+   squares needs. A step fails with GS_DECLINED if the matrix must go by its own rows instead.
+
+   The host then calls the next three functions in their order. It frees the plan whatever the
+   status. */
+gs_status gs_plan_new_wide(const gs_job *job, const gs_rows *rows, gs_plan **plan);
+/* Completes the long factor where it lies, and the results. Least squares with an intercept needs
+   the moments that a step asked for in results->mean. */
+gs_status gs_finish_wide(gs_context *context, gs_plan *plan, const gs_matrix *long_factor,
+                         gs_results *results);
+/* Checks the rows of weight 0, which the passes skipped, and finds their part of the results. Row i
+   of `some` is row places[i] of A, or with no `places` row i. Rows that have weight are ignored. */
+gs_status gs_finish_weightless(gs_context *context, gs_plan *plan, const gs_matrix *some,
+                               const int64_t *places, const gs_matrix *long_factor,
+                               gs_results *results);
+/* Writes U or Q. */
+gs_status gs_write_short_factor(const gs_plan *plan, const gs_matrix *out);
+
 /* Applies the sign convention to the rows of vh, which must be native and aligned, and the
    inverse to the columns of u, if any. The context may be NULL. */
 void gs_fix_signs(gs_context *context, const gs_matrix *vh, const gs_matrix *u);
 
-/* Each row of `features` is a column of A, with one weight for each of its entries. `out` receives
-   them less their means, over their scales and times the roots of the weights, in float64. It is
-   sparse if they are, with 64-bit starts and 32-bit indices, and then a row that is less than half
-   full keeps its mean, for the job's `deflate` to remove. With no data, only its starts are set.
-   Dense features need no `out`, and then one that is not finite gets NaN for its moments. */
-gs_status gs_standardize(gs_context *context, const gs_matrix *features, const double *weights,
-                         bool center, const gs_matrix *out, double *mean, double *scale);
+/* ---- Decisions for the host's own drivers: see policy.c ---- */
 
-/* How many of the singular values of a wide matrix, whose n columns have a root mean square
-   of 1, stand clear of their rounding. */
-int gs_wide_rank(gs_type type, int64_t n, int count, const double *s);
-/* Given the SVD of A's transpose, with the product that makes its U, the product that makes the
-   conjugate of the shortest solution. Only the first `rank` values take part. Each right-hand side
-   is a row of b, and has a ridge. */
-gs_status gs_shortest_solution(gs_context *context, const gs_product *product, const double *s,
-                               const gs_matrix *vh, int rank, const double *ridge,
-                               const gs_matrix *b, gs_product **solution);
+typedef struct {
+    /* An inner product counts as definite only if no <x, M x> is below this share of the largest.
+     */
+    double least_definite;
+    /* A row whose leverage is this near 1 is fitted exactly, and says nothing of its own variance.
+     */
+    double exact_fit;
+    /* A robust variance below this share of the usual one has lost digits to cancellation. */
+    double least_variance_share;
+} gs_driver_limits;
+
+gs_driver_limits gs_limits_for_drivers(void);
+/* How far the entries of an inner product's matrix of this type may be from Hermitian, relatively.
+ */
+double gs_hermitian_slack(gs_type type);
+/* The error bounds of factors in an inner product whose Gram matrix has the condition `of_product`.
+   The first factorisation, of n columns in the product's diagonal, had the condition `cond` and the
+   error bound `first`. For the SVD, the second had the bound `second`, and values `range` apart. */
+double gs_inner_qr_bound(gs_type type, int64_t n, double of_product, double cond, double first);
+double gs_inner_svd_bound(gs_type type, int64_t n, double of_product, double cond, double first,
+                          double second, double range);
 
 #pragma GCC visibility pop
 

@@ -453,6 +453,10 @@ bool gs_residuals_may_pass(const gs_summary *summary, const gs_subspace_facts *f
     return U_H * fmax(of_noise, of_solver) <= residual_limit(summary->type, facts);
 }
 
+bool gs_is_small_column(double norm, double value, double growth) {
+    return 256 * norm * fmax(growth, 1) < value;
+}
+
 /* In two slices, the low words of Y count in its squared norms too. */
 double gs_measuring_error(gs_arithmetic arithmetic, double loss) {
     return U_H * (arithmetic == GS_TWO_SLICES ? loss * TWO_SLICE_GAIN : fmax(loss, 2));
@@ -494,6 +498,16 @@ bool gs_rows_survive(int n, double all, double one) {
     return RHO * (all + NORM_TAIL * one) <= limit && WORST_RHO * COMPONENT_TAIL * one <= limit;
 }
 
+bool gs_transpose_suffices(gs_type type, const gs_transpose_facts *facts) {
+    const double error = DOUBLE_DOUBLE_NOISE * facts->growth * facts->growth;
+    return !facts->hides_direction && facts->gap <= 1024 * facts->unit_gap + gs_roundoff(type) &&
+           (error <= own_error(type, 0) || facts->growth <= 10 * facts->unit_growth);
+}
+
+bool gs_is_determined(gs_type type, int64_t n, double last, double outside) {
+    return outside <= 1e-3 && outside * last <= 16 * gs_wide_rank_tolerance(type, n);
+}
+
 static double gram_bound(const gs_summary *summary, gs_condition condition, double eta) {
     /* The double-double term also covers what dropping a missing direction does to the others. */
     return eta + 100 * DOUBLE_DOUBLE_NOISE * condition.inverse_norm * condition.inverse_norm +
@@ -517,6 +531,13 @@ double gs_qr_bound(const gs_summary *summary, gs_condition condition, double eta
     return sqrt(n) * column * condition.inverse_norm + gram_bound(summary, condition, eta);
 }
 
+/* Q's distance from a unitary matrix changes each value relatively. The rounding errors in R are
+   relative to its columns, and so at most that share of the Frobenius norm. */
+double gs_wide_qr_bound(gs_type type, int k, double ratio, double defect) {
+    const double error = (type.single ? 32 : 64) * allowance(k) * gs_roundoff(type) + defect;
+    return error * (1 + ratio);
+}
+
 double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b, double cond_a) {
     const int n = summary->lead;
     const double u = gs_roundoff(summary->type), gram = summary->noise * cond_b * cond_b;
@@ -527,4 +548,28 @@ double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b
     /* Past one half, the condition numbers that went into the bound mean nothing either. */
     const double all = bound + gram + (summary->type.single ? 0x1p-149 * cond_a : 0);
     return all < 0.5 ? all : INFINITY;
+}
+
+gs_driver_limits gs_limits_for_drivers(void) {
+    return (gs_driver_limits){
+        .least_definite = 32 * U_H, .exact_fit = 1e-12, .least_variance_share = 1e-4};
+}
+
+/* Assembly rounds, and may do so differently on the two sides of the diagonal. */
+double gs_hermitian_slack(gs_type type) { return sqrt(2 * gs_roundoff(type)); }
+
+double gs_inner_qr_bound(gs_type type, int64_t n, double of_product, double cond, double first) {
+    return of_product * (first + (double)n * gs_roundoff(type) * cond);
+}
+
+/* The first factorisation keeps every direction, but only the values that are returned matter. So
+   it is charged the contract's limit, with a condition that covers just those. A bound of 1 says
+   that a column was out of range. */
+double gs_inner_svd_bound(gs_type type, int64_t n, double of_product, double cond, double first,
+                          double second, double range) {
+    const double covering = fmin(cond, sqrt((double)n) * range);
+    const double limit = allowance((int)fmin((double)n, INT32_MAX)) *
+                         (64 * U_H + 100 * DOUBLE_DOUBLE_NOISE * covering * covering);
+    if (first < 1 || covering < cond) first = fmin(first, limit) + 8 * U_H * covering;
+    return of_product * (first + second) + gs_roundoff(type);
 }

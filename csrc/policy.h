@@ -50,6 +50,13 @@ static const double MAX_UNSHIFTED_MEAN = 8, MAX_WHOLE_MEAN = 1;
 /* The share of a shifted column's sum of squares that its mean may then have. */
 double gs_max_shift_share(double unshifted);
 
+/* (8): where the nonzeros of a sparse column or row carry no more than this share of the weight,
+   its mean is no larger than its spread, and can be subtracted from the sums without cancellation.
+ */
+static const double HEAVY_SHARE = 0.5;
+/* (8): an entry that is relatively this close to its row's mean is subtracted in its place. */
+static const double NEARLY_THE_MEAN = 0x1p-30;
+
 /* (19): a deflated column counts as at least this share of the root mean square column. */
 static const double LEAST_DEFLATED_SHARE = 0.5;
 
@@ -269,6 +276,9 @@ typedef struct {
 gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_facts *facts,
                                  gs_measurements measured);
 
+/* (9): whether A^H u / sigma has a far better entry for a column of this norm than a vector that is
+   right only in norm. `growth` is that of the product that makes u. */
+bool gs_is_small_column(double norm, double value, double growth);
 /* (9): whether Y can stand as U, given an estimate of ||Y^H Y - I||. */
 bool gs_y_is_u(gs_type type, int n, double defect);
 /* (9): whether the rest of a summary, with this squared norm, may be scaled by so much of it. */
@@ -309,6 +319,26 @@ bool gs_rows_survive(int n, double all, double one);
 /* Speed only: `one` is seldom a smaller share of `all`. */
 static const double USUAL_WORST_SHARE = 0.25;
 
+/* ---- Wide least squares: (20) ---- */
+
+/* Each step of the refinement gains a factor of about u_h, and the last leaves 1e-32 or less. */
+enum { SHORTEST_SOLUTION_STEPS = 3 };
+
+/* Each figure is given for the transpose of A as it is, and for that of A with unit columns. */
+typedef struct {
+    bool hides_direction;       /* only the second shows some direction */
+    double growth, unit_growth; /* ||B^+||, over the directions that take part */
+    double gap, unit_gap;       /* the first value that is dropped, over the last that is kept */
+} gs_transpose_facts;
+
+/* Whether the sizes of A's columns have cost the solution nothing that the contract promises. */
+bool gs_transpose_suffices(gs_type type, const gs_transpose_facts *facts);
+/* Speed only: a coefficient whose row of V is no longer than this is surely not determined. */
+static const double LEAST_DETERMINED_NORM = 0.75;
+/* Whether a combination of the n coefficients is determined, if this share of it lies outside the
+   span of the rows. `last` is the smallest value that counts, for unit columns. */
+bool gs_is_determined(gs_type type, int64_t n, double last, double outside);
+
 /* ---- info.error_bound: (16) ---- */
 
 double gs_svd_bound(const gs_summary *summary, gs_condition condition, double eta);
@@ -316,6 +346,9 @@ double gs_svd_bound(const gs_summary *summary, gs_condition condition, double et
 double gs_dependence_error(const gs_summary *summary, double ratio);
 /* For the singular values of a rounded R, which may have come from a triangular solve. */
 double gs_qr_bound(const gs_summary *summary, gs_condition condition, double eta, bool solved);
+/* For a wide matrix with k rows, whose Frobenius norm is `ratio` times its smallest singular value.
+   `defect` is what a named method may add to the error in Q. */
+double gs_wide_qr_bound(gs_type type, int k, double ratio, double defect);
 double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b, double cond_a);
 
 #endif

@@ -4,16 +4,15 @@ import os
 import threading
 from typing import Any, Self
 
-from gramsvd import _gram_file, _rows
-from gramsvd._core.job import Job
+from gramsvd import _gram_file
+from gramsvd._core.job import LstsqJob, SvdJob
 from gramsvd._core.passes import Summary
+from gramsvd._drivers.serve import factor, summarize
 from gramsvd._input import Names, arguments, describe
 from gramsvd._lstsq import lstsq_result
 from gramsvd._results import LstsqResult, SVDResult, warn_caller
 from gramsvd._rows.labels import as_text, check_order, difference
 from gramsvd._rows.part import PairwiseSum
-from gramsvd._rows.problem import fit_k
-from gramsvd._rows.serve import factor
 from gramsvd._svd import svd_result
 from gramsvd._types import Array
 
@@ -83,8 +82,8 @@ class Gram:
         if isinstance(rows, list | tuple) and not rows and (weights is None or not len(weights)):
             arguments.thread_count(threads)
             return self
-        problem = describe(
-            Job(center=self._center),
+        batch = describe(
+            SvdJob(center=self._center),
             rows,
             weights=weights,
             threads=threads,
@@ -93,9 +92,9 @@ class Gram:
             part="batch",
             is_batch=True,
         )
-        labels = as_text(problem.a.labels)
+        labels = as_text(batch.a.labels)
         self._compare(labels, "these rows")
-        self._absorb(_rows.summarize(problem), labels=labels)
+        self._absorb(summarize(batch, self._center), labels=labels)
         return self
 
     def svd(
@@ -109,11 +108,10 @@ class Gram:
         threads: int | None = None,
     ) -> SVDResult:
         """``None, S, Vh``: min(rows, columns) triplets, or the leading ones. See `svd`."""
-        job, summary = Job(k=k, center=self._center, scale=scale), self._total()
+        job, summary = SvdJob(k=k, center=self._center, scale=scale), self._total()
         job.tolerances = arguments.tolerances(rtol, atol, max_error)
         arguments.check_job(job)
-        job = fit_k(job, summary.rows, summary.columns)
-        return svd_result(None, factor(job, summary, arguments.thread_count(threads)))
+        return svd_result(job, factor(job, summary, arguments.thread_count(threads)))
 
     def lstsq(
         self,
@@ -128,12 +126,13 @@ class Gram:
         `x` is two-dimensional. ``Gram(center=True)`` fits an intercept.
         """
         summary = self._total()
-        job = Job("lstsq", center=self._center, rcond=rcond, ridge=ridge, inference=True)
+        job = LstsqJob(self._center, rcond, ridge, inference=True)
         arguments.check_job(job)
         job.targets = arguments.target_count(targets, summary.columns)
         arguments.check_ridge_count(job, job.targets)
-        found = factor(job, summary, arguments.thread_count(threads))
-        return lstsq_result(found, False, self._labels and self._labels[: -job.targets])
+        fit = factor(job, summary, arguments.thread_count(threads))
+        names = self._labels and self._labels[: -job.targets]
+        return lstsq_result(job, fit, vector=False, names=names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a versioned ``.npz`` file to exactly this path, whole or not at all."""

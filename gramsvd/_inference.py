@@ -20,24 +20,34 @@ ERRORS = ("classical", *LEVERAGE_POWERS)
 class Inference:
     """Each array has a stack's leading axes, if there are any."""
 
-    factor: Array | None  # F, as `Found` has it
+    factor: Array | None  # F, or None if no coefficient has a standard error
     spreads: Array  # (p,): the residuals' standard deviations
     weight: Any  # of all the rows
     names: Sequence[Any] | None
-    robust: Array | None = None  # (p, n + intercept, n + intercept)
+    # For each target. That of a single matrix may leave out the coefficients that have no errors.
+    robust: Array | None = None
+    known: Any = None  # the mask of those that it has
 
     def covariance(self, errors: Array, intercept: bool) -> Array:
         """For each target. `errors` is (p, n + intercept), and NaN where there is no estimate."""
+        unknown = np.isnan(errors)
         if self.robust is not None:
-            covariance = self.robust
+            whole = self.robust.shape[-1] == errors.shape[-1]
+            covariance = self.robust if whole else scattered(self.robust, self.known)
         elif self.factor is None:
             covariance = np.zeros((*errors.shape, errors.shape[-1]))
         else:
             factor = whole_factor(self.factor, self.weight, intercept)
             scaled = self.spreads[..., None, None] * factor[..., None, :, :]
             covariance = scaled.conj().swapaxes(-1, -2) @ scaled
-        unknown = np.isnan(errors)
         return np.where(unknown[..., None] | unknown[..., None, :], np.nan, covariance)
+
+
+def scattered(covariance: Array, known: Array) -> Array:
+    """The covariance of all the coefficients, from that of the known ones."""
+    whole = np.full((len(covariance), len(known), len(known)), np.nan, covariance.dtype)
+    whole[:, np.outer(known, known)] = covariance.reshape(len(covariance), -1)
+    return whole
 
 
 def whole_factor(factor: Array, weight: Any, intercept: bool) -> Array:

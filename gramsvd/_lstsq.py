@@ -1,84 +1,101 @@
 """Linear least squares."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gramsvd import _robust
-from gramsvd._core.job import INTERCEPT_ERROR, R_SQUARED, SPREAD, Found, Job
-from gramsvd._inference import Inference
-from gramsvd._input import arguments, describe_call
+from gramsvd._core.job import LstsqJob
+from gramsvd._core.results import INTERCEPT_ERROR, R_SQUARED, SPREAD, Fit
+from gramsvd._drivers import robust
+from gramsvd._drivers.solve import solve
+from gramsvd._inference import Inference, scattered
+from gramsvd._input import run
 from gramsvd._results import LstsqResult, warn_if_doubtful, with_info
-from gramsvd._rows import solve, stack
-from gramsvd._rows.problem import Answer, Problem
-from gramsvd._rows.ranks import Ranks
+from gramsvd._rows.source import Source
+from gramsvd._types import Array
 
 
-def _freedom(found: Found) -> Any:
-    rest = found.rows - found.rank - (found.intercept is not None)
+def _freedom(job: LstsqJob, fit: Fit) -> Any:
+    rest = fit.rows - fit.rank - job.center
     return rest * (rest > 0)
 
 
 def lstsq_result(
-    found: Found, vector: bool, names: Sequence[Any] | None, robust: _robust.Robust | None = None
+    job: LstsqJob, fit: Fit, vector: bool, names: Sequence[Any] | None, covariance: Any = ()
 ) -> LstsqResult:
     """Call this from the public function itself, so that a warning points at its caller."""
-    x, errors, intercept, figures = found.x, found.standard_errors, found.intercept, found.figures
-    assert x is not None and errors is not None and figures is not None  # noqa: PT018
-    assert found.residuals is not None and found.s is not None  # noqa: PT018
-    if robust is not None:
-        lengths = robust.errors.swapaxes(-1, -2)
-        errors[...] = np.where(np.isnan(errors), np.nan, lengths[..., : x.shape[-2], :])
-        own = figures[..., INTERCEPT_ERROR, :]
-        if intercept is not None:
-            own[...] = np.where(np.isnan(own), np.nan, lengths[..., -1, :])
-    if found.weak_columns:
-        rcond = f"rcond={found.weak_rcond:.3g}" if found.weak_rcond else "rcond"
+    errors, figures, n = fit.standard_errors, fit.figures, fit.x.shape[-2]
+    if fit.weak_columns:
+        rcond = f"rcond={fit.weak_rcond:.3g}" if fit.weak_rcond else "rcond"
         remedy = f"drop one of them, or pass {rcond} to drop that direction"
-        warn_if_doubtful(found.weak_columns, remedy, stacklevel=4)
+        warn_if_doubtful(fit.weak_columns, remedy, stacklevel=4)
+    # NumPy reports residuals only for an overdetermined problem of full rank.
+    if fit.x.ndim == 2 and not fit.rank == n < fit.rows:
+        fit.residuals = fit.residuals[:0]
     side = 0 if vector else slice(None)
-    result = LstsqResult(x[..., side], found.residuals, found.rank, found.s)
-    result.standard_errors, result.dof = errors[..., side], _freedom(found)
+    result = LstsqResult(fit.x[..., side], fit.residuals, fit.rank, fit.s)
+    result.standard_errors, result.dof = errors[..., side], _freedom(job, fit)
     result.r_squared = figures[..., R_SQUARED, side][()]
-    if intercept is not None:
-        result.intercept = intercept[..., side][()]
+    if job.center:
+        result.intercept = fit.intercept[..., side][()]
         result.intercept_error = figures[..., INTERCEPT_ERROR, side].astype(errors.dtype)[()]
-    result._inference = Inference(
-        found.factor, figures[..., SPREAD, :], found.weight, names, robust and robust.covariance
-    )
-    return with_info(result, found.info)
+    # A wide matrix's factor is as large as the matrix, and is seldom needed.
+    factor = fit.factor if fit.s.shape[-1] == n or _known(job, fit).any() else None
+    result._inference = Inference(factor, figures[..., SPREAD, :], fit.weight, names, *covariance)
+    return with_info(result, fit.info)
 
 
-def _describe_stack(problem: Problem, found: Found) -> None:
+def _known(job: LstsqJob, fit: Fit) -> Array:
+    """Which coefficients have a standard error for some target. Any intercept comes last."""
+    intercept = fit.figures[..., INTERCEPT_ERROR : INTERCEPT_ERROR + job.center, :]
+    return ~np.isnan(np.concatenate([fit.standard_errors, intercept], axis=-2)).all(axis=-1)
+
+
+def _make_robust(job: LstsqJob, fit: Fit, rows: Source) -> tuple[Array, ...]:
+    """Replaces the standard errors. Returns the known coefficients' covariance and mask, if any."""
+    if not (known := _known(job, fit)).any():
+        return ()
+    estimate = robust.estimate(fit, rows, job.errors, _freedom(job, fit), known)
+    lengths = np.full((len(known), len(estimate.errors)), np.nan)
+    lengths[known] = estimate.errors.T
+    errors, of_intercept = fit.standard_errors, fit.figures[INTERCEPT_ERROR]
+    errors[...] = np.where(np.isnan(errors), np.nan, lengths[: len(errors)])
+    of_intercept[...] = np.where(np.isnan(of_intercept), np.nan, lengths[-1])
+    return estimate.covariance, known
+
+
+def _make_stack_robust(job: LstsqJob, fit: Fit, rows: Source) -> tuple[Array, ...]:
+    size = rows.a.columns + job.center
+    covariance = np.full((*rows.a.stack, rows.sides.columns, size, size), np.nan, fit.factor.dtype)
+    for index in np.ndindex(rows.a.stack):
+        one = solve(job, member := rows.member(index))
+        if part := _make_robust(job, one, member):
+            covariance[index] = scattered(*part)
+        fit.standard_errors[index], fit.figures[index] = one.standard_errors, one.figures
+    return (covariance,)
+
+
+def _describe_stack(fit: Fit, rows: Source) -> None:
     """Adds what differs among the matrices, and takes the residuals from those that have none."""
-    a, weights = problem.a, problem.weights
-    assert found.residuals is not None
-    found.rows = a.rows if weights is None else np.count_nonzero(weights, axis=-1)
-    found.weight = float(a.rows) if weights is None else weights.sum(axis=-1)
+    a, weights = rows.a, rows.weights
+    fit.rows = a.rows if weights is None else np.count_nonzero(weights, axis=-1)
+    fit.weight = float(a.rows) if weights is None else weights.sum(axis=-1)
     if a.rows <= a.columns:
-        found.residuals = found.residuals[..., :0]
+        fit.residuals = fit.residuals[..., :0]
     else:
-        found.residuals[(found.rank < a.columns) | (found.rows <= a.columns)] = np.nan
+        fit.residuals[(fit.rank < a.columns) | (fit.rows <= a.columns)] = np.nan
 
 
-def _robust_errors(answer: Answer, comm: Any, errors: str) -> _robust.Robust | None:
-    """None if there is nothing to estimate it from."""
-    problem, found = answer.problem, answer.found
-    if problem.a.stack:
-        assert problem.b is not None
-        size = problem.a.columns + problem.job.center
-        shape = (*problem.a.stack, problem.b.columns, size, size)
-        covariance = np.full(shape, np.nan, np.result_type(problem.dtype, float))
-        result = _robust.Robust(np.full(shape[:-1], np.nan), covariance)
-        for index in np.ndindex(problem.a.stack):
-            if one := _robust_errors(solve(stack.member(problem, index)), None, errors):
-                result.errors[index], result.covariance[index] = one
-        return result
-    assert found.figures is not None
-    if found.basis is None or np.isnan(found.figures[SPREAD]).all():
-        return None
-    return _robust.estimate(answer, Ranks(comm), errors, found.figures[SPREAD], _freedom(found))
+def _fit(job: LstsqJob, rows: Source) -> tuple[Fit, bool, Any, Any]:
+    """The arguments of `lstsq_result` that follow the job."""
+    fit = solve(job, rows)
+    if rows.a.stack:
+        _describe_stack(fit, rows)
+    make_robust = _make_stack_robust if rows.a.stack else _make_robust
+    covariance = make_robust(job, fit, rows) if job.basis else ()
+    return fit, rows.sides.is_vector, rows.a.labels, covariance
 
 
 def lstsq(
@@ -144,24 +161,7 @@ def lstsq(
     >>> x, rank
     (array([3., 1.]), 2)
     """
-    robust = not isinstance(errors, str) or errors != "classical"
-    if robust:
-        arguments.check_errors(errors)
-    job = Job(
-        "lstsq",
-        center=intercept,
-        rcond=rcond,
-        ridge=ridge,
-        errors=errors,
-        inference=True,
-        basis=robust,
-    )
-    answer = solve(
-        describe_call(job, a, b=b, weights=weights, threads=threads, comm=comm, progress=progress)
-    )
-    problem, found = answer.problem, answer.found
-    assert problem.b is not None
-    if problem.a.stack:
-        _describe_stack(problem, found)
-    covariance = _robust_errors(answer, comm, errors) if robust else None
-    return lstsq_result(found, problem.b.is_vector, problem.a.labels, covariance)
+    job = LstsqJob(intercept, rcond, ridge, errors, inference=True)
+    job.basis = not isinstance(errors, str) or errors != "classical"
+    options = {"b": b, "weights": weights, "threads": threads, "progress": progress}
+    return lstsq_result(job, *run(partial(_fit, job), job, a, comm=comm, **options))

@@ -131,10 +131,6 @@ class Matrix:
         """The same matrix, wherever it has to be for `read` to give any part of it."""
         return self
 
-    def moments(self) -> tuple[Moments, ...]:
-        """The means and scales that were taken out of each block as it was read, if any."""
-        return ()
-
     def _key(self, rows: slice) -> tuple[int | slice, ...]:
         return (*self.index, EVERYTHING, rows) if self.transposed else (*self.index, rows)
 

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from gramsvd._core.job import Job
-from gramsvd._inner_product import factor
-from gramsvd._input import describe_call
+from gramsvd._core.job import QrJob
 from gramsvd._results import QRResult, warn_if_inaccurate, with_info
+from gramsvd._svd import factored
 
 
 def qr(
@@ -55,8 +54,8 @@ def qr(
     array([[5., 5.],
            [0., 2.]])
     """
-    job = Job("qr", method, tall=mode != "r")
-    problem = describe_call(
+    job = QrJob(method, tall=mode != "r")
+    found = factored(
         job,
         a,
         weights=weights,
@@ -68,9 +67,5 @@ def qr(
         comm=comm,
         progress=progress,
     )
-    answer = factor(problem, inner_product is not None)
-    found = answer.found
     warn_if_inaccurate(method, found.info)
-    assert found.r is not None
-    q = answer.tall if out is None else out
-    return with_info(QRResult(q, found.r), found.info) if job.tall else found.r
+    return with_info(QRResult(found.tall, found.r), found.info) if job.tall else found.r

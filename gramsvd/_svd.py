@@ -1,10 +1,13 @@
 """The thin singular value decomposition."""
 
+from functools import partial
 from typing import Any, Literal, TypeAlias, overload
 
-from gramsvd._core.job import Found, Job, Tolerances
-from gramsvd._inner_product import factor
-from gramsvd._input import describe_call
+from gramsvd._core.job import AnyJob, Outcome, SvdJob
+from gramsvd._core.results import Svd
+from gramsvd._drivers import inner_product as _inner_product
+from gramsvd._drivers.solve import with_safe_output
+from gramsvd._input import run
 from gramsvd._input.arguments import tolerances
 from gramsvd._results import SVDResult, warn_if_inaccurate, with_info
 from gramsvd._types import Array
@@ -12,16 +15,20 @@ from gramsvd._types import Array
 Centering: TypeAlias = bool | Literal["columns", "rows"]
 
 
-def _job(
-    method: str, k: Any, vectors: bool, center: Any, scale: bool, cut: Tolerances | None
-) -> Job:
-    return Job("svd", method, k, vectors, vectors, center, scale, tolerances=cut)
+def factored(job: AnyJob[Outcome], a: Any, comm: Any = None, **options: Any) -> Outcome:
+    """The SVD or the QR factorisation of what the user passed."""
+    driver = partial(with_safe_output, partial(_inner_product.solve, job))
+    result = run(driver, job, a, comm=comm, **options)
+    if options.get("out") is not None:
+        result.tall = options["out"]
+    return result
 
 
-def svd_result(u: Any, found: Found) -> SVDResult:
-    result = with_info(SVDResult(u, found.s, found.vh), found.info)  # type: ignore[arg-type]
-    result.mean, result.scale = found.mean, found.scale
-    result.norm, result.discarded = found.norm, found.rest
+def svd_result(job: SvdJob, found: Svd) -> SVDResult:
+    result = with_info(SVDResult(found.tall, found.s, found.vh), found.info)
+    result.mean = found.mean if job.center else None
+    result.scale = found.scale if job.scale else None
+    result.norm, result.discarded = found.norm, found.discarded
     return result
 
 
@@ -176,25 +183,22 @@ def svd(
     >>> result.info.rank
     2
     """
-    wanted = bool(compute_uv)
-    job = _job(method, k, wanted, center, scale, tolerances(rtol, atol, max_error))
-    problem = describe_call(
+    job = SvdJob(method, k, tolerances=tolerances(rtol, atol, max_error), scale=scale)
+    job.center, job.full_matrices = center, bool(full_matrices)  # type: ignore[assignment]
+    job.vectors = job.tall = bool(compute_uv)
+    found = factored(
         job,
         a,
         weights=weights,
         inner_product=inner_product,
         out=out,
         overwrite_a=overwrite_a,
-        full_matrices=bool(full_matrices),
         threads=threads,
         comm=comm,
         progress=progress,
     )
-    answer = factor(problem, inner_product is not None)
-    warn_if_inaccurate(method, answer.found.info)
-    return (
-        svd_result(answer.tall if out is None else out, answer.found) if wanted else answer.found.s
-    )
+    warn_if_inaccurate(method, found.info)
+    return svd_result(job, found) if job.vectors else found.s
 
 
 def svdvals(
@@ -224,17 +228,16 @@ def svdvals(
     >>> gramsvd.svdvals(np.ones((8, 2)))
     array([4., 0.])
     """
-    job = _job(method, k, False, center, scale, tolerances(rtol, atol, max_error))
-    problem = describe_call(
+    job = SvdJob(method, k, tolerances=tolerances(rtol, atol, max_error), scale=scale)
+    job.center, job.vectors = center, False  # type: ignore[assignment]
+    found = factored(
         job,
         a,
+        comm,
         weights=weights,
         inner_product=inner_product,
         threads=threads,
-        comm=comm,
         progress=progress,
     )
-    found = factor(problem, inner_product is not None).found
     warn_if_inaccurate(method, found.info)
-    assert found.s is not None
     return found.s

@@ -2,18 +2,19 @@
 from cython cimport floating
 from libc.math cimport isfinite
 from libc.stdint cimport int64_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from gramsvd._core cimport c
 
 
 cdef c.gs_matrix matrix(const floating *data, int64_t rows, int64_t cols, int64_t row,
                         int64_t col) noexcept nogil:
-    cdef int64_t size = sizeof(floating)
-    return c.gs_matrix(<char *>data, rows, cols, row * size, col * size,
-                       c.GS_FLOAT32 if floating is float else c.GS_FLOAT64, 1, False, NULL, NULL,
-                       False, False)
+    cdef c.gs_matrix view
+    memset(&view, 0, sizeof(view))
+    view.data, view.rows, view.cols, view.parts = <char *>data, rows, cols, 1
+    view.row_stride, view.col_stride = row * sizeof(floating), col * sizeof(floating)
+    view.element = c.GS_FLOAT32 if floating is float else c.GS_FLOAT64
+    return view
 
 
 cdef c.gs_matrix *optional(c.gs_matrix *given) noexcept nogil:
@@ -62,57 +63,6 @@ cdef int report(c.gs_status status, const c.gs_info *found, Info *info) noexcept
     return status
 
 
-cdef c.gs_matrix some_rows(c.gs_matrix whole, int64_t first, int64_t count) noexcept nogil:
-    whole.data += first * whole.row_stride
-    whole.rows = count
-    return whole
-
-
-cdef c.gs_matrix copy_weightless(const c.gs_rows *rows, int64_t count) noexcept nogil:
-    """The `count` rows of weight 0, in memory that the caller frees. It has no data on failure."""
-    cdef c.gs_matrix copy = rows.a
-    cdef int64_t i, j, done = 0, size = 4 if rows.type.single else 8
-    copy.rows, copy.row_stride, copy.col_stride = count, size * copy.cols, size
-    copy.data = <char *>malloc(count * copy.row_stride + 1)
-    for i in range(rows.a.rows if copy.data else 0):
-        if rows.weights[i] == 0:
-            for j in range(copy.cols):
-                memcpy(copy.data + done * copy.row_stride + j * size,
-                       rows.a.data + i * rows.a.row_stride + j * rows.a.col_stride, size)
-            done += 1
-    return copy
-
-
-cdef c.gs_status project_weightless(c.gs_context *context, const c.gs_rows *rows,
-                                    const c.gs_matrix *copy, const c.gs_results *results,
-                                    c.gs_matrix u) noexcept nogil:
-    """With missing rank, the core's U is right only for rows in the span of those with weight."""
-    cdef double *s = <double *>malloc(u.cols * sizeof(double) + 1)
-    cdef int64_t j, first = 0, count, done = 0
-    if not s:
-        return c.GS_NO_MEMORY
-    for j in range(u.cols):
-        s[j] = (<float *>results.s.data)[j] if rows.type.single else (<double *>results.s.data)[j]
-    cdef c.gs_product *product = c.gs_projection(&results.vh, rows.type, s, results.mean,
-                                                 results.scale)
-    cdef c.gs_status status = c.GS_OK if product else c.GS_NO_MEMORY
-    cdef c.gs_rows run
-    cdef c.gs_matrix target
-    free(s)
-    while status == c.GS_OK and first < u.rows:
-        count = 0
-        while first + count < u.rows and rows.weights[first + count] == 0:
-            count += 1
-        if count:
-            run = rows_of(some_rows(copy[0], done, count) if copy.data
-                          else some_rows(rows.a, first, count), NULL)
-            target = some_rows(u, first, count)
-            status = c.gs_multiply(context, product, &run, 0, &target)
-        first, done = first + count + 1, done + count
-    c.gs_product_free(product)
-    return status
-
-
 cdef int svd(c.gs_rows rows, c.gs_matrix u, c.gs_matrix s, c.gs_matrix vh, double *mean,
              double *scale, int threads, Info *info) noexcept nogil:
     cdef c.gs_context context
@@ -125,17 +75,8 @@ cdef int svd(c.gs_rows rows, c.gs_matrix u, c.gs_matrix s, c.gs_matrix vh, doubl
     job.tall, job.center, job.scale = u.data != NULL, mean != NULL, scale != NULL
     results.mean, results.scale = mean, scale
     cdef c.gs_status status = c.gs_context_init(&context, threads)
-    cdef bint weightless = job.tall and count < rows.a.rows
-    cdef c.gs_matrix copy
-    copy.data = NULL
-    if status == c.GS_OK and weightless and u.data == rows.a.data:
-        copy = copy_weightless(&rows, rows.a.rows - count)
-        status = c.GS_OK if copy.data else c.GS_NO_MEMORY
     if status == c.GS_OK:
         status = c.gs_solve(&context, &job, &rows, optional(&u), False, &results, NULL)
-    if status == c.GS_OK and weightless and results.info.rank < rows.a.cols:
-        status = project_weightless(&context, &rows, &copy, &results, u)
-    free(copy.data)
     return report(status, &results.info, info)
 
 

@@ -27,7 +27,7 @@ extension = {
   'link_with': core_library,
   'install': true,
 }
-foreach name : ['blas', 'lapack', 'passes', 'plan', 'runtime', 'transposed']
+foreach name : ['blas', 'lapack', 'passes', 'plan', 'policy', 'runtime']
   py.extension_module(
     name,
     '_core' / name + '.pyx',
@@ -52,6 +52,7 @@ install_subdir(
   exclude_directories: [
     '__pycache__',
     '_core/__pycache__',
+    '_drivers/__pycache__',
     '_input/__pycache__',
     '_rows/__pycache__',
     'bench/__pycache__',
@@ -66,8 +67,8 @@ install_subdir(
     '_core/passes.pxd',
     '_core/passes.pyx',
     '_core/plan.pyx',
+    '_core/policy.pyx',
     '_core/runtime.pxd',
     '_core/runtime.pyx',
-    '_core/transposed.pyx',
   ],
 )

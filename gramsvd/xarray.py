@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gramsvd._core.job import SvdJob
+from gramsvd._input.arguments import tolerances
 from gramsvd._optional import require
-from gramsvd._svd import svd
+from gramsvd._svd import factored
 from gramsvd._types import Array
 
 if TYPE_CHECKING:
@@ -79,24 +81,11 @@ def eof(
     points = data.data.reshape(data.sizes[dim], field.size).T
     used = _used_points(data, points)
     areas = np.where(used, _areas(weights, field, used), 0)
-    spreads = None
-    if scale and not center:  # the weights divide by the scales
-        spreads = np.asarray(_root_mean_squares(points))
-        spreads[used & (spreads == 0)] = 1
-        unit = float(np.sqrt(spreads[used].max()) * np.sqrt(spreads[used].min()))
-        areas = np.where(used, areas / (spreads / unit) ** 2, 0)
-    u, s, vh = result = svd(
-        points,
-        k=k,
-        rtol=rtol,
-        max_error=max_error,
-        center="rows" if center else False,
-        scale=bool(scale and center),
-        weights=None if (areas == 1).all() else areas,
-    )
+    job = SvdJob(k=k, tolerances=tolerances(rtol, None, max_error), tall=True, by_rows=True)
+    job.center, job.scale = bool(center), bool(scale)
+    result = factored(job, points, weights=None if (areas == 1).all() else areas)
+    u, s, vh = result.tall, result.s, result.vh
     shares = (s / (result.norm or 1.0)) ** 2
-    if spreads is not None:
-        u, s = u / np.where(used, spreads / unit, 1)[:, None].astype(s.dtype), s / unit
     mean = result.mean if center else np.where(used, 0.0, np.nan)
     variables = {
         "modes": (("mode", *field.dims), u.T.reshape(len(s), *field.shape)),
@@ -106,8 +95,7 @@ def eof(
         "mean": (field.dims, mean.reshape(field.shape), data.attrs),
     }
     if scale:
-        scales = np.asarray(result.scale if center else spreads)
-        variables["scale"] = field.dims, scales.reshape(field.shape)
+        variables["scale"] = field.dims, result.scale.reshape(field.shape)
     clashes = sorted(map(str, variables.keys() & data.coords.keys()))
     if clashes:
         raise ValueError(f"data has a coordinate named {clashes[0]!r}, as a result is; rename it")
@@ -186,14 +174,3 @@ def _areas(weights: Any, field: "xarray.DataArray", used: Array) -> Array:
             f"weights is {areas[at]} at {_where(field, at)}; areas must be finite and not negative"
         )
     return np.maximum(areas, 0)
-
-
-def _root_mean_squares(points: Any) -> Any:
-    def of(block: Any) -> Any:
-        sizes = abs(block).astype(float)
-        largest = np.maximum(sizes.max(axis=1), np.finfo(float).tiny)
-        return largest * np.sqrt(((sizes / largest[:, None]) ** 2).mean(axis=1))
-
-    if not isinstance(points, np.ndarray):
-        return of(points)
-    return np.concatenate([*map(of, np.array_split(points, points.size // BLOCK_ENTRIES + 1))])

@@ -1,6 +1,7 @@
 """The modes of labelled fields."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -92,3 +93,33 @@ def test_scaling_without_centring_at_the_ends_of_the_range(unit, rng):
     a = rng.standard_normal((9, 20))
     found = eof(xr.DataArray(a * unit, dims=("time", "x")), center=False, scale=True)
     assert_allclose(found.singular_values, np.linalg.svd(a / np.sqrt((a * a).mean(axis=0)))[1])
+
+
+@pytest.mark.parametrize("times", [9, 70])
+def test_scaling_without_centring_takes_the_least_int8(times, rng):
+    values = rng.integers(-128, 128, (times, 20), np.int8)
+    values[:, 3] = -128
+    result = eof(xr.DataArray(values, dims=("time", "x")), k=3, scale=True, center=False)
+    scales = np.sqrt((values.astype(float) ** 2).mean(axis=0))
+    assert_allclose(result.scale, scales)
+    assert_allclose(result.singular_values, np.linalg.svd(values / scales, compute_uv=False)[:3])
+
+
+def test_a_nullable_table_is_taken_as_floats(rng):
+    values = rng.integers(0, 9, (12, 5)).astype(float)
+    values[:, 2] = np.nan
+    table = pd.DataFrame(values).convert_dtypes().astype({2: "Float64"})
+    result = eof(xr.DataArray(table, dims=("time", "x")), k=2)
+    used = np.delete(values, 2, axis=1)
+    expected = np.linalg.svd(used - used.mean(axis=0), compute_uv=False)[:2]
+    assert_allclose(result.singular_values, expected)
+    assert result.modes[:, 2].isnull().all()
+
+
+def test_the_poles_have_their_modes_with_k(rng):
+    data, _ = ocean(rng, times=70)
+    areas = np.cos(np.deg2rad(data.lat.astype(float)))
+    result = eof(data, k=1, weights=areas)
+    anomaly = (data - data.mean("time")).isel(lat=0)
+    projection = anomaly.dot(result.scores, dim="time") / result.singular_values**2
+    assert_allclose(result.modes.isel(lat=0), projection.T, rtol=1e-11)

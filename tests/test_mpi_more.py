@@ -39,3 +39,8 @@ def test_slurms_count_of_the_ranks_on_a_node(node, ranks):
     settings = {"SLURM_STEP_TASKS_PER_NODE": "4(x2),3", "SLURM_NODEID": str(node)}
     with mock.patch.dict(os.environ, settings, clear=True):
         assert cores._launched_here() == ranks
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_failures_after_the_plan_and_arguments_that_differ(ranks):
+    launch(ranks, "later_steps_fail_together", "differing_arguments")

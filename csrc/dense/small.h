@@ -41,11 +41,6 @@ typedef struct {
         (y) = swapped; \
     } while (0)
 
-static inline gs_status gs_finish(gs_workspace *work, gs_status status) {
-    gs_release(work);
-    return status;
-}
-
 /* A matrix of zeros, with low words unless the precision is plain; follow with GS_CHECK_MEMORY. */
 gs_small gs_small_new(gs_workspace *work, int rows, int cols, int parts,
                       gs_product_precision precision);

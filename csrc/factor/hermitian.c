@@ -69,17 +69,17 @@ static void clip_range(gs_hermitian *out, const double *factors) {
     }
 }
 
-/* Deflating by q mixes every column's rounding errors into every other: see (19). */
-static void raise_small_norms(gs_hermitian *out, const double *q) {
-    double whole = 0, q_norm = 0;
+/* Deflation under the weights p mixes every column's rounding errors into every other: see (19). */
+static void raise_small_norms(gs_hermitian *out, const double *p) {
+    double whole = 0, total = 0;
     for (int j = 0; j < out->n; j++) {
         whole = hypot(whole, out->norm[j] * out->size[j]);
-        q_norm = hypot(q_norm, q[j]);
+        total += p[j];
     }
     for (int j = 0; j < out->n; j++)
         if (out->norm[j] > 0)
-            out->norm[j] =
-                fmax(out->norm[j], LEAST_DEFLATED_SHARE * q[j] / q_norm * whole / out->size[j]);
+            out->norm[j] = fmax(out->norm[j],
+                                LEAST_DEFLATED_SHARE * sqrt(p[j] / total) * whole / out->size[j]);
 }
 
 static void read_mean(gs_hermitian *out, int j, const gs_product *transform, bool as_stored) {

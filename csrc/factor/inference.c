@@ -2,6 +2,7 @@
 
 #include "dense/loops.h"
 #include "dense/product.h"
+#include "factor/results.h"
 #include "factor/tall_factor.h"
 #include "passes/panel.h"
 
@@ -75,6 +76,19 @@ static double write_factor(const gs_fit *fit, const gs_matrix *out) {
     return length;
 }
 
+void gs_write_figures(const gs_inference *out, int side, gs_figures figures) {
+    const gs_scalar mean = figures.mean;
+    const double rows[GS_FIT_FIGURES] = {[GS_SPREAD] = figures.spread,
+                                         [GS_INTERCEPT_ERROR] = figures.intercept_error,
+                                         [GS_R_SQUARED] = figures.r_squared,
+                                         [GS_REAL_MEAN] = mean.re.hi,
+                                         mean.re.lo,
+                                         [GS_IMAGINARY_MEAN] = mean.im.hi,
+                                         mean.im.lo};
+    for (int i = 0; out->figures.data && i < GS_FIT_FIGURES; i++)
+        gs_put(&out->figures, i, side, 0, rows[i]);
+}
+
 static void write_side(const gs_outputs *outputs, const gs_fit *fit, const double *lengths,
                        int side) {
     const gs_hermitian *h = &fit->root->h;
@@ -87,23 +101,14 @@ static void write_side(const gs_outputs *outputs, const gs_fit *fit, const doubl
     for (int j = 0; results->errors.data && j < h->n; j++)
         gs_put(&results->errors, h->index[j], side, 0,
                ldexp(spread * lengths[j], exponent - h->exponent[j]));
-    if (!out->figures.data) return;
     const gs_scalar mean = h->summary->centered
                                ? gs_ldexp(gs_at(&h->mean, 0, h->n + side), exponent)
                                : gs_complex(0, 0);
-    const double figures[GS_FIT_FIGURES] = {ldexp(spread, exponent),
-                                            ldexp(spread * lengths[h->n], exponent),
-                                            1 - fit->squares[side] / h->square[h->n + side].hi,
-                                            mean.re.hi,
-                                            mean.re.lo,
-                                            mean.im.hi,
-                                            mean.im.lo};
-    for (int i = 0; i < GS_FIT_FIGURES; i++) gs_put(&out->figures, i, side, 0, figures[i]);
-    for (int i = 0; out->c.data && i < fit->w.rows; i++) {
-        const gs_scalar c = gs_ldexp(gs_at(&fit->c, side, i), exponent);
-        for (int part = 0; part < out->c.parts; part++)
-            gs_put(&out->c, i, side, part, part ? -c.im.hi : c.re.hi);
-    }
+    gs_write_figures(out, side,
+                     (gs_figures){ldexp(spread, exponent), ldexp(spread * lengths[h->n], exponent),
+                                  1 - fit->squares[side] / h->square[h->n + side].hi, mean});
+    for (int i = 0; out->c.data && i < fit->w.rows; i++)
+        gs_put_entry(&out->c, i, side, gs_conj(gs_ldexp(gs_at(&fit->c, side, i), exponent)));
 }
 
 gs_status gs_infer(gs_workspace *work, const gs_outputs *outputs, const gs_fit *fit) {
@@ -122,6 +127,10 @@ gs_status gs_infer(gs_workspace *work, const gs_outputs *outputs, const gs_fit *
     GS_TRY(gs_make_product(
         work, &(gs_tall_factor){h, &fit->w, .k = fit->w.rows, .norm = fit->root->condition.norm},
         &out->basis));
-    out->basis->shape.type.single = false;
-    return GS_OK;
+    const gs_type type = out->basis->shape.type = gs_in_float64(h->summary->type);
+    if (!outputs->job->ridge || !gs_needs_outside_product(fit->spectrum)) return GS_OK;
+    const gs_matrix vh = gs_new_matrix(work, type, fit->w.rows, h->n);
+    GS_CHECK_MEMORY(work);
+    gs_write_rows(work, &fit->spectrum->vh, h->index, &vh, 0);
+    return gs_add_outside_product(work, outputs->job, fit->spectrum, &vh, out->basis);
 }

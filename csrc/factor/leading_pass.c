@@ -104,16 +104,15 @@ static double correct_trace(gs_subspace *self, const gs_thin_answer *answer) {
     return largest;
 }
 
-/* Takes each row's part along q away. The rows are for the scaled columns, and q is for A's own. */
-static void deflate_rows(const gs_hermitian *h, const double *q, const gs_small *rows) {
-    double square = 0;
-    for (int j = 0; j < h->n; j++) square += q[j] * q[j];
+/* Takes away each row's mean under the weights p. The rows are for the scaled columns. */
+static void deflate_rows(const gs_hermitian *h, const double *p, const gs_small *rows) {
+    double total = 0;
+    for (int j = 0; j < h->n; j++) total += p[j];
     for (int i = 0; i < rows->rows * rows->parts; i++) {
         double *row = rows->hi + i / rows->parts * rows->ld + i % rows->parts * rows->plane;
-        double along = 0;
-        for (int j = 0; j < h->n; j++) along += ldexp(row[j], h->exponent[j] - h->top) * q[j];
-        for (int j = 0; j < h->n; j++)
-            row[j] -= ldexp(along / square * q[j], h->top - h->exponent[j]);
+        double sum = 0;
+        for (int j = 0; j < h->n; j++) sum += ldexp(row[j], h->exponent[j] - h->top) * p[j];
+        for (int j = 0; j < h->n; j++) row[j] -= ldexp(sum / total, h->top - h->exponent[j]);
     }
 }
 

@@ -56,14 +56,6 @@ static gs_status find_rank(problem *self) {
     return GS_OK;
 }
 
-/* What the ridge leaves of direction i, and what it takes. */
-static void find_shares(const problem *self, int side, int i, double *kept, double *taken) {
-    const double ratio = ldexp(sqrt(gs_ridge_of(self->job, side)) / self->spectrum.values[i],
-                               -self->spectrum.exponent);
-    *kept = 1 / (1 + ratio * ratio);
-    *taken = ratio > 1 ? 1 - *kept : ratio * ratio * *kept;
-}
-
 /* `shrunk` is c, and becomes what the ridge leaves of it. */
 static void find_residuals(const problem *self, const gs_small *shrunk) {
     for (int side = 0; side < self->c.rows; side++) {
@@ -72,10 +64,10 @@ static void find_residuals(const problem *self, const gs_small *shrunk) {
             const gs_scalar c = gs_at(&self->c, side, i);
             rest = dd_sub(rest, gs_abs2_dd(c));
             if (!self->job->ridge) continue;
-            double kept, taken;
-            find_shares(self, side, i, &kept, &taken);
-            rest = dd_add(rest, dd_of(gs_abs2(c) * taken * taken));
-            gs_set(shrunk, side, i, gs_times(c, gs_complex(kept, 0)));
+            const gs_ridge_shares shares = gs_share_out(
+                gs_ridge_of(self->job, side), self->spectrum.values[i], self->spectrum.exponent);
+            rest = dd_add(rest, dd_of(gs_abs2(c) * shares.taken * shares.taken));
+            gs_set(shrunk, side, i, gs_times(c, gs_complex(shares.kept, 0)));
         }
         self->squares[side] = fmax(rest.hi, 0);
     }

@@ -283,7 +283,7 @@ gs_status gs_finish_preconditioned(gs_workspace *work, const gs_outputs *outputs
                          &outputs->results->info);
     } else {
         GS_TRY(finish_svd(work, outputs, basis, y_root, &w, from_y));
-        gs_write_moments(&of_a, outputs->results);
+        gs_write_moments(&of_a, outputs->job, outputs->results->mean, outputs->results->scale);
     }
     const gs_root *source = *from_y ? y_root : root;
     return gs_make_product(

@@ -10,6 +10,11 @@ bool gs_has_shape(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type
            out->element == (type.single ? GS_FLOAT32 : GS_FLOAT64);
 }
 
+bool gs_can_hold_vh(const gs_matrix *out, int64_t rows, int64_t cols, gs_type type) {
+    return gs_has_shape(out, rows, cols, type, false) ||
+           gs_has_shape(out, rows, cols, gs_in_float64(type), false);
+}
+
 typedef struct {
     const gs_small *a;
     const int *index;
@@ -126,10 +131,10 @@ gs_status gs_apply_signs(gs_workspace *work, const gs_matrix *vh, const gs_small
     return GS_OK;
 }
 
-void gs_write_moments(const gs_hermitian *h, gs_results *results) {
-    if (results->mean) gs_summary_means(h->summary, results->mean);
-    for (int j = 0; results->scale && j < h->n; j++)
-        results->scale[j] = fmax(h->scale[j], DBL_TRUE_MIN); /* it is a divisor */
+void gs_write_moments(const gs_hermitian *h, const gs_job *job, double *mean, double *scale) {
+    if (job->center && mean) gs_summary_means(h->summary, mean);
+    for (int j = 0; job->scale && scale && j < h->n; j++)
+        scale[j] = fmax(h->scale[j], DBL_TRUE_MIN); /* it is a divisor */
 }
 
 double gs_norm_from(const gs_spectrum *spectrum, int k) {

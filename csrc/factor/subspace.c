@@ -153,3 +153,24 @@ gs_spectrum gs_leading_spectrum(const gs_subspace *self, double *values, const g
                          facts->growth,
                          error};
 }
+
+gs_status gs_mend_small_columns(gs_workspace *work, const gs_spectrum *spectrum) {
+    const gs_hermitian *h = spectrum->h;
+    const gs_small *vh = &spectrum->vh;
+    const double least = gs_widest_column(h) / h->range;
+    if (!gs_is_small_column(least, spectrum->values[0], 1)) return GS_OK;
+    const gs_small w = gs_small_new(work, vh->rows, h->n, vh->parts, GS_PLAIN),
+                   image = gs_small_new(work, vh->rows, h->n, vh->parts, GS_PLAIN);
+    GS_CHECK_MEMORY(work);
+    gs_scale_columns(work, &w, vh, h->size, 1, true);
+    GS_TRY(gs_times_gram(work, h, &w, GS_PLAIN, &image));
+    for (int i = 0; i < vh->rows; i++) {
+        const double value = spectrum->values[i],
+                     growth = gs_row_norm(work, &w, i, h->norm) / value;
+        for (int j = 0; j < h->n; j++)
+            if (gs_is_small_column(h->norm[j] * h->size[j], value, growth))
+                gs_set(vh, i, j,
+                       gs_times(gs_at(&image, i, j), gs_complex(h->size[j] / value / value, 0)));
+    }
+    return GS_OK;
+}

@@ -39,4 +39,9 @@ gs_status gs_solve_subspace(gs_subspace *self, const gs_small *gram, gs_ritz *ou
 gs_spectrum gs_leading_spectrum(const gs_subspace *self, double *values, const gs_small *w,
                                 double error);
 
+/* The basis is right only in norm, so its entries for columns far smaller than the singular value
+   are mere noise, which a wide matrix's U would magnify by the root of a small weight. This takes
+   those entries from v = A^H u / sigma instead: see (9). */
+gs_status gs_mend_small_columns(gs_workspace *work, const gs_spectrum *spectrum);
+
 #endif

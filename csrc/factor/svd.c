@@ -4,6 +4,7 @@
 #include "factor/goals.h"
 #include "factor/results.h"
 #include "factor/tall_factor.h"
+#include "passes/matrix.h"
 
 /* Rows that complete vh to k orthonormal ones. They use only the first `count` columns, whatever k
  * is. */
@@ -57,8 +58,7 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
     const gs_type type = h->summary->type;
     int k = job->k < 0 ? 0 : job->k ? job->k : root->count;
     if (k > root->count || !gs_has_shape(&results->s, 1, k, type, true) ||
-        (results->vh.data ? !gs_has_shape(&results->vh, k, h->n, type, false)
-                          : job->tall && k && h->n))
+        (results->vh.data ? !gs_can_hold_vh(&results->vh, k, h->n, type) : job->tall && k && h->n))
         return GS_BAD_ARGUMENT;
     k = count_kept(spectrum, job, k);
     gs_matrix s = results->s, vh = results->vh;
@@ -66,7 +66,7 @@ gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_r
 
     gs_describe_root(root, gs_bound_values(root, spectrum, k), &results->info);
     GS_TRY(gs_write_values(type, spectrum, &s, &results->info));
-    gs_write_moments(h, results);
+    gs_write_moments(h, job, results->mean, results->scale);
     return vh.data ? write_vh(work, spectrum, &vh, root->count) : GS_OK;
 }
 
@@ -83,6 +83,10 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_
                                              dependent ? spectrum->values : NULL,
                                              spectrum->exponent, job->row_change},
                            outputs->product));
+    if (gs_needs_outside_product(spectrum)) {
+        const gs_matrix vh = gs_take_rows(&outputs->results->vh, 0, outputs->results->count, 1);
+        GS_TRY(gs_add_outside_product(work, job, spectrum, &vh, *outputs->product));
+    }
     /* Only the columns that are made need be orthonormal. */
     double growth = spectrum->from_subspace ? spectrum->growth : root->condition.inverse_norm;
     const gs_small made = gs_small_rows(&spectrum->w, 0, outputs->results->count);

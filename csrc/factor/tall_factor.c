@@ -6,6 +6,7 @@
 #include "dense/loops.h"
 #include "dense/null_space.h"
 #include "factor/deflation.h"
+#include "factor/results.h"
 #include "passes/panel.h"
 #include "passes/product.h"
 #include "policy.h"
@@ -220,10 +221,8 @@ static gs_status find_new_directions(gs_workspace *work, const gs_tall_factor *f
     const gs_rows *head = factor->head;
     const gs_small top = gs_small_new(work, r, count, parts, GS_PLAIN);
     double *roots = GS_ARRAY(work, double, count);
-    gs_matrix u = gs_view(GS_ARRAY(work, double, (size_t)count *(size_t)(k * parts)),
-                          type.single ? GS_FLOAT32 : GS_FLOAT64, count, k, k * parts);
+    const gs_matrix u = gs_new_matrix(work, type, count, k);
     GS_CHECK_MEMORY(work);
-    u.col_stride *= u.parts = parts;
     GS_TRY(multiply_head(work, product, head, &u, roots));
     completion self = {factor, product, u, roots, .top = top};
     gs_for(work->context, k, 1, (double)GS_SCALAR_MADDS * r * count * parts, read_top, &self);
@@ -236,21 +235,20 @@ static gs_status find_new_directions(gs_workspace *work, const gs_tall_factor *f
 typedef struct {
     const gs_tall_factor *factor;
     const gs_small *out;
+    const double *q; /* the unit vector along the roots of the weights */
 } deflating;
 
 static void deflate_rows(void *job, int first, int end) {
     const deflating *self = job;
     const gs_hermitian *h = self->factor->h;
     const gs_small *w = self->factor->w;
-    const double *q = self->factor->deflate;
-    double square = 0;
-    for (int j = 0; j < h->n; j++) square += q[j] * q[j];
+    const double *q = self->q;
     for (int row = first; row < end; row++)
         for (int part = 0; part < w->parts; part++) {
             const double *from = w->hi + row * w->ld + part * w->plane;
             double *to = self->out->hi + row * self->out->ld + part * self->out->plane, along = 0;
             for (int j = 0; j < w->cols; j++)
-                along += h->size[j] > 0 ? from[j] / h->size[j] * q[h->index[j]] / square : 0;
+                along += h->size[j] > 0 ? from[j] / h->size[j] * q[h->index[j]] : 0;
             for (int j = 0; j < h->n; j++)
                 to[j] = (j < w->cols ? from[j] : 0) - along * q[h->index[j]] * h->size[j];
         }
@@ -260,8 +258,11 @@ static void deflate_rows(void *job, int first, int end) {
 static gs_status choose_deflated_arithmetic(gs_workspace *work, gs_tall_factor factor,
                                             gs_product *product) {
     const gs_small w = gs_small_new(work, factor.w->rows, factor.h->n, factor.w->parts, GS_PLAIN);
+    double *q = GS_ARRAY(work, double, w.cols), total = 0;
     GS_CHECK_MEMORY(work);
-    gs_for_rows(work, &w, GS_SCALAR_MADDS, deflate_rows, &(deflating){&factor, &w});
+    for (int j = 0; j < w.cols; j++) total += factor.deflate[j];
+    for (int j = 0; j < w.cols; j++) q[j] = sqrt(factor.deflate[j] / total);
+    gs_for_rows(work, &w, GS_SCALAR_MADDS, deflate_rows, &(deflating){&factor, &w, q});
     factor.w = &w;
     const gs_status status = choose_arithmetic(work, &factor, product);
     gs_small_free(work, &w);
@@ -273,7 +274,7 @@ gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_p
     const gs_rows *head = factor->head;
     const bool completes = factor->k > factor->w->rows;
     const int count = h->summary->rows < h->n ? (int)h->summary->rows : h->n;
-    if (completes && (!head || head->a.rows < count || head->a.cols != h->n))
+    if (completes && (!head || head->a.rows < count || gs_count_weighted_columns(head) != h->n))
         return GS_BAD_ARGUMENT;
     int made = factor->k;
     while (made && source_of(factor, made - 1) < 0) made--;
@@ -298,4 +299,18 @@ gs_status gs_make_transform(gs_workspace *work, const gs_hermitian *h, const gs_
     const gs_small none = {0};
     return fill(work, &(gs_tall_factor){h, t ? t : &none, .k = t ? t->rows : 0}, t ? t->rows : 0, 0,
                 true, out);
+}
+
+gs_status gs_add_outside_product(gs_workspace *work, const gs_job *job, const gs_spectrum *spectrum,
+                                 const gs_matrix *vh, gs_product *product) {
+    const gs_hermitian *h = spectrum->h;
+    double *s = GS_ARRAY(work, double, vh->rows), *mean = GS_ARRAY(work, double, h->summary->width),
+           *scale = GS_ARRAY(work, double, h->n);
+    GS_CHECK_MEMORY(work);
+    for (int i = 0; i < vh->rows && i < spectrum->rank; i++)
+        s[i] = ldexp(spectrum->values[i], spectrum->exponent);
+    gs_write_moments(h, job, mean, scale);
+    product->outside = gs_projection(vh, product->shape.type, s, job->center ? mean : NULL,
+                                     job->scale ? scale : NULL);
+    return product->outside ? GS_OK : GS_NO_MEMORY;
 }

@@ -2,7 +2,7 @@
 #ifndef GS_TALL_FACTOR_H
 #define GS_TALL_FACTOR_H
 
-#include "factor/hermitian.h"
+#include "factor/spectrum.h"
 
 /* Column j < k of the result is (scaled A) times the adjoint of row source[j] of w. Where that is
    -1, it is a new direction instead; then w must span all of A's range, and `head` be given.
@@ -25,6 +25,15 @@ gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_p
 /* h's scales and shift, with a row of W for every column. t, which may be NULL, is the w. */
 gs_status gs_make_transform(gs_workspace *work, const gs_hermitian *h, const gs_small *t,
                             gs_product **out);
+
+/* Whether a product that makes U needs another for the rows of weight 0: see gs_product. */
+static inline bool gs_needs_outside_product(const gs_spectrum *spectrum) {
+    return spectrum->h->summary->has_weightless && !spectrum->from_subspace &&
+           spectrum->rank < spectrum->h->n;
+}
+/* That product is the projection on the rows of vh, divided by the singular values. */
+gs_status gs_add_outside_product(gs_workspace *work, const gs_job *job, const gs_spectrum *spectrum,
+                                 const gs_matrix *vh, gs_product *product);
 
 /* How much a product with this row of w magnifies its own rounding errors. */
 double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row);

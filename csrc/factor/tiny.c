@@ -147,8 +147,7 @@ static bool suits(const gs_job *job, const gs_matrix *a, const gs_results *resul
            !job->truncates && !job->make_tall && !job->rest && job->fraction == 0 && !a->starts &&
            k > 0 && k <= a->cols && a->cols <= COLUMNS && a->rows >= a->cols && a->rows <= ROWS &&
            gs_has_shape(&results->s, 1, k, job->type, true) &&
-           (results->vh.data ? gs_has_shape(&results->vh, k, a->cols, job->type, true)
-                             : !job->tall);
+           (results->vh.data ? gs_can_hold_vh(&results->vh, k, a->cols, job->type) : !job->tall);
 }
 
 static double spread(int n, const double *squares) {

@@ -96,6 +96,7 @@ static void count_rows(const gs_rows *rows, gs_summary *sum) {
         weight = dd_add(weight, some);
     }
     gs_summary_set_weight(sum, weight);
+    sum->has_weightless = sum->rows < rows->a.rows;
 }
 
 /* Only weights of extreme range can defeat the scaling. A NaN must not pass for a column of zeros.
@@ -153,7 +154,8 @@ static int64_t lay_out(gs_workspace *work, gs_gram_plan *plan) {
     return blocks;
 }
 
-static gs_status sum_blocks(gs_workspace *work, pass *self, gs_summary **summary) {
+static gs_status sum_blocks(gs_workspace *work, gs_gram_plan wanted, gs_summary **summary) {
+    pass *self = &(pass){work->context, .plan = wanted};
     gs_gram_plan *plan = &self->plan;
     const gs_rows *rows = plan->rows;
     plan->kernels = self->context->kernels;
@@ -173,18 +175,11 @@ static gs_status sum_blocks(gs_workspace *work, pass *self, gs_summary **summary
     return status;
 }
 
-static gs_status run(gs_context *context, gs_gram_plan plan, gs_summary **summary) {
-    gs_workspace work = {.context = context};
-    const gs_status status = sum_blocks(&work, &(pass){context, .plan = plan}, summary);
-    gs_release(&work);
-    return status;
-}
-
-gs_status gs_gram(gs_context *context, const gs_rows *all, const gs_request *request,
-                  const gs_matrix *kept, gs_summary **summary) {
-    *summary = NULL;
+static gs_status sum_prepared(gs_workspace *work, const gs_rows *all, const gs_request *request,
+                              const gs_matrix *kept, gs_summary **summary) {
     gs_rows rows = *all;
     if (request->columns) rows.a.cols = request->columns;
+    GS_TRY(gs_prepare(work, &rows, request->row_change));
     const int64_t m = rows.a.rows, n = rows.a.cols, p = rows.b.cols;
     const int parts = rows.type.parts;
     const gs_product *transform = request->transform;
@@ -196,20 +191,27 @@ gs_status gs_gram(gs_context *context, const gs_rows *all, const gs_request *req
         (request->columns && rows.a.starts) || (request->row_change && p))
         return GS_BAD_ARGUMENT;
     if (m && n + p)
-        return run(context, (gs_gram_plan){.rows = &rows, .request = *request, .kept = kept},
-                   summary);
+        return sum_blocks(work, (gs_gram_plan){.rows = &rows, .request = *request, .kept = kept},
+                          summary);
 
-    *summary = gs_summary_new(context, made ? made : (int)n * parts, made + (int)(n + p) * parts,
-                              rows.type, rows.centered);
+    *summary = gs_summary_new(work->context, made ? made : (int)n * parts,
+                              made + (int)(n + p) * parts, rows.type, rows.centered);
     if (*summary) count_rows(&rows, *summary);
     return *summary ? GS_OK : GS_NO_MEMORY;
+}
+
+gs_status gs_gram(gs_context *context, const gs_rows *rows, const gs_request *request,
+                  const gs_matrix *kept, gs_summary **summary) {
+    gs_workspace work = {.context = context};
+    *summary = NULL;
+    return gs_finish(&work, sum_prepared(&work, rows, request, kept, summary));
 }
 
 gs_status gs_gram_preconditioned(gs_context *context, const gs_rows *rows,
                                  const gs_preconditioner *preconditioner, const gs_matrix *kept,
                                  gs_summary **summary) {
+    gs_workspace work = {.context = context};
+    const gs_gram_plan plan = {.rows = rows, .preconditioner = preconditioner, .kept = kept};
     *summary = NULL;
-    return run(context,
-               (gs_gram_plan){.rows = rows, .preconditioner = preconditioner, .kept = kept},
-               summary);
+    return gs_finish(&work, sum_blocks(&work, plan, summary));
 }

@@ -173,7 +173,7 @@ static double column_size(const gs_dense_block *self, int j) {
 }
 
 static bool can_leave_range(const gs_rows *rows) {
-    return rows->weights || rows->a.element == GS_FLOAT64 ||
+    return rows->weights || rows->a.prepared || rows->a.element == GS_FLOAT64 ||
            (rows->b.cols && rows->b.element == GS_FLOAT64);
 }
 

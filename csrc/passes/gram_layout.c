@@ -25,10 +25,7 @@ void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan) {
     const gs_product *transform = plan->request.transform;
     const bool precise = plan->request.precision != GS_DOUBLE;
     const bool likely = precise || (rows->a.element >= GS_BOOL && rows->a.rows > GS_WHOLE_ROWS);
-    plan->standardizer =
-        gs_standardizer_for(work, plan->request.row_change, &rows->a, rows->type.parts);
-    plan->seeks_whole = !rows->weights && !plan->request.row_change && !transform &&
-                        !preconditioner &&
+    plan->seeks_whole = !rows->weights && !rows->a.prepared && !transform && !preconditioner &&
                         plan->lead >= (likely ? LEAST_WHOLE_COLUMNS : WHOLE_COLUMNS);
     plan->ld = gs_panel_stride(plan->width, sizeof(double));
     /* A narrow panel fits the first-level cache. A wide one cannot, so it is made tall enough to

@@ -31,9 +31,9 @@ static void pack(const gs_dense_block *self, const gs_rows *rows, bool adjusted,
     const gs_matrix *side[2] = {&rows->a, &rows->b};
     panel->rows = (int)rows->a.rows;
     for (int s = 0, at = 0; s < 1 + !!rows->b.cols; s++, at = plan->lead)
-        gs_pack_standardized(plan->kernels, &plan->standardizer, side[s], rows->type.parts,
-                             adjusted ? self->scale + at : NULL, self->shift + at,
-                             panel->entries + at, plan->ld);
+        gs_pack_prepared(plan->kernels, side[s], rows->type.parts,
+                         adjusted ? self->scale + at : NULL, self->shift + at, panel->entries + at,
+                         plan->ld);
 }
 
 void gs_pack_unweighted(const gs_dense_block *self, const gs_rows *rows, bool adjusted,

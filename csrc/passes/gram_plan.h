@@ -5,7 +5,7 @@
 #define GS_GRAM_PLAN_H
 
 #include "passes/prefetch.h"
-#include "passes/standardize.h"
+#include "passes/prepare.h"
 #include "runtime/tasks.h"
 
 typedef struct gs_thin_plan gs_thin_plan;
@@ -26,7 +26,6 @@ typedef struct {
     /* For panels: */
     ptrdiff_t ld;
     gs_lookahead lookahead;
-    gs_standardizer standardizer;
     const double *zeros; /* a row of them */
     int slab_panels;     /* how many are packed before they are summed */
     int tile_count;

@@ -24,7 +24,7 @@ bool gs_plan_sparse_gram(gs_gram_plan *plan) {
     /* Panels round what they shift or weight, and sparse kernels do not. The product must agree. */
     const bool bound = precise && request->for_product && (rows->centered || rows->weights);
     if (plan->preconditioner ||
-        (dense && (bound || request->row_change || plan->lead < LEAST_DENSE_COLUMNS)))
+        (dense && (bound || rows->a.prepared || plan->lead < LEAST_DENSE_COLUMNS)))
         return false;
     const double stored = dense ? gs_sample_row_length(&rows->a)
                                 : (double)gs_count_entries(&rows->a) / (double)rows->a.rows;

@@ -11,7 +11,7 @@
 
 int gs_read_both_rows(const gs_sparse_block *self, int64_t i, gs_entries row) {
     const gs_rows *rows = &self->rows;
-    int count = gs_read_row(&rows->a, i, rows->type.parts, row.column, row.value);
+    int count = gs_read_prepared_row(&rows->a, i, rows->type.parts, row.column, row.value);
     for (int j = 0; j < rows->b.cols; j++)
         for (int part = 0; part < rows->b.parts; part++, count++) {
             row.column[count] = self->block.plan->lead + j * rows->type.parts + part;

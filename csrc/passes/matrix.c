@@ -10,6 +10,19 @@ int gs_element_size(gs_element element) {
     return sizes[element];
 }
 
+int64_t gs_count_weighted_rows(const gs_rows *rows) {
+    int64_t count = rows->a.rows;
+    for (int64_t i = 0; rows->weights && i < rows->a.rows; i++) count -= gs_weight(rows, i) == 0;
+    return count;
+}
+
+int64_t gs_count_weighted_columns(const gs_rows *rows) {
+    int64_t count = rows->a.cols;
+    for (int64_t j = 0; rows->column_weights && j < rows->a.cols; j++)
+        count -= rows->column_weights[j] == 0;
+    return count;
+}
+
 int64_t gs_heaviest_row(const gs_rows *rows) {
     int64_t heaviest = 0;
     for (int64_t i = 1; rows->weights && i < rows->a.rows; i++)
@@ -24,6 +37,13 @@ void gs_root_weights(const gs_rows *rows, double *roots) {
 gs_matrix gs_view(void *data, gs_element element, int64_t rows, int64_t cols, ptrdiff_t ld) {
     const int size = gs_element_size(element);
     return (gs_matrix){data, rows, cols, ld * size, size, .element = element, .parts = 1};
+}
+
+gs_matrix gs_typed_view(void *data, gs_type type, int64_t rows, int64_t cols) {
+    gs_matrix view =
+        gs_view(data, type.single ? GS_FLOAT32 : GS_FLOAT64, rows, cols, cols * type.parts);
+    view.col_stride *= view.parts = type.parts;
+    return view;
 }
 
 static bool is_native(const gs_matrix *a, gs_element element) {
@@ -105,4 +125,15 @@ void gs_put(const gs_matrix *a, int64_t i, int64_t j, int part, double value) {
         copy_bytes(gs_locate(a, i, j, part), &rounded, sizeof rounded, a->swapped);
     else
         copy_bytes(gs_locate(a, i, j, part), &value, sizeof value, a->swapped);
+}
+
+void gs_move_row(const gs_matrix *to, int64_t to_row, const gs_matrix *from, int64_t i) {
+    for (int64_t j = 0; j < to->cols; j++)
+        for (int part = 0; part < to->parts; part++)
+            gs_put(to, to_row, j, part, gs_get(from, i, j, part));
+}
+
+void gs_fill_row(const gs_matrix *a, int64_t i, double value) {
+    for (int64_t j = 0; j < a->cols; j++)
+        for (int part = 0; part < a->parts; part++) gs_put(a, i, j, part, value);
 }

@@ -10,7 +10,7 @@
 #include "passes/operand.h"
 #include "passes/panel.h"
 #include "passes/prefetch.h"
-#include "passes/standardize.h"
+#include "passes/prepare.h"
 #include "policy.h"
 #include "runtime/context.h"
 #include "runtime/tasks.h"
@@ -40,7 +40,6 @@ typedef struct {
     const gs_matrix *out;
     gs_operand operand;
     gs_lookahead lookahead;
-    gs_standardizer standardizer;
     double *scale, *shift; /* for gs_pack; NULL if W has absorbed the scales */
     bool weighted;         /* rows are weighted as in the Gram pass, and the result unweighted */
     route input;
@@ -56,8 +55,8 @@ static void pack(const pass *self, int64_t first, int count, double *wide, doubl
     const gs_product *product = self->product;
     const gs_rows rows = gs_take_all_rows(self->rows, first, count, 1);
     const int depth = product->shape.depth;
-    gs_pack_standardized(self->kernels, &self->standardizer, &rows.a, rows.type.parts, self->scale,
-                         self->shift, wide, self->wide.ld);
+    gs_pack_prepared(self->kernels, &rows.a, rows.type.parts, self->scale, self->shift, wide,
+                     self->wide.ld);
     if (depth != product->shape.n || product->constant != 0)
         for (double *row = wide; row < wide + count * self->wide.ld; row += self->wide.ld) {
             for (int j = 0; product->column[depth - 1] != depth - 1 && j < depth; j++)
@@ -196,8 +195,7 @@ static route choose_route(const pass *self) {
     const gs_matrix *a = &self->rows->a;
     const gs_product_shape shape = self->product->shape;
     const bool overwriting = a->data == self->out->data;
-    if (self->scale || self->standardizer.count || a->parts != shape.type.parts ||
-        shape.depth != shape.n)
+    if (self->scale || a->prepared || a->parts != shape.type.parts || shape.depth != shape.n)
         return PACKED;
     if (gs_is_by_rows(a, self->element)) return overwriting ? COPIED_BY_ROWS : IN_PLACE;
     if (!gs_is_by_columns(a, self->element)) return PACKED;
@@ -253,7 +251,6 @@ static gs_status run(gs_context *context, gs_workspace *work, pass *self) {
     const bool folded = folds(product);
     self->weighted = self->rows->weights && gs_is_sliced(product);
     self->operand = gs_prepare_operand(work, product, folded, self->weighted);
-    self->standardizer = gs_standardizer_for(work, product->row_change, a, self->rows->type.parts);
     if (!folded) {
         self->scale = gs_take(work, (size_t)product->shape.n + GS_PAD, sizeof(double));
         self->shift = gs_take(work, (size_t)product->shape.n + GS_PAD, sizeof(double));
@@ -279,11 +276,9 @@ static gs_status run(gs_context *context, gs_workspace *work, pass *self) {
 gs_status gs_multiply_panels(gs_context *context, const gs_product *product, const gs_rows *rows,
                              const gs_matrix *out) {
     gs_workspace work = {.context = context};
-    gs_rows typed = *rows;
-    typed.type = product->shape.type;
     const gs_status status =
         run(context, &work,
-            &(pass){.kernels = context->kernels, .product = product, .rows = &typed, .out = out});
+            &(pass){.kernels = context->kernels, .product = product, .rows = rows, .out = out});
     gs_release(&work);
     return status;
 }

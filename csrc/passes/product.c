@@ -32,7 +32,9 @@ gs_product *gs_product_copy(const gs_product *product) {
     copy->polish = product->polish;
     copy->constant = product->constant;
     memcpy(copy->shift, product->shift, product->bytes);
-    return copy;
+    if (!product->outside || (copy->outside = gs_product_copy(product->outside))) return copy;
+    gs_product_free(copy);
+    return NULL;
 }
 
 gs_product *gs_widen_product(const gs_product *product, int columns) {
@@ -48,7 +50,10 @@ gs_product *gs_widen_product(const gs_product *product, int columns) {
     return wide;
 }
 
-void gs_product_free(gs_product *product) { gs_free(product); }
+void gs_product_free(gs_product *product) {
+    if (product) gs_product_free(product->outside);
+    gs_free(product);
+}
 
 void gs_set_arithmetic(gs_product *product, gs_arithmetic arithmetic) {
     for (int s = 0; s < gs_count_strips(product->shape.width); s++)

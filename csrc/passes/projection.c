@@ -18,11 +18,6 @@ typedef struct {
     const double *s, *mean, *scale;
 } projection;
 
-static gs_matrix transposed(gs_matrix a) {
-    return (gs_matrix){a.data,    a.cols,  a.rows,    a.col_stride,  a.row_stride,
-                       a.element, a.parts, a.swapped, .starts = NULL};
-}
-
 static int top_power(const projection *self) {
     return self->s && self->vh->rows && self->s[0] > 0 ? ilogb(self->s[0]) : 0;
 }
@@ -59,7 +54,7 @@ typedef struct {
 
 static gs_status make_piece(void *job, int64_t index, gs_worker *worker) {
     const making *self = job;
-    const gs_matrix v = transposed(*self->given->vh);
+    const gs_matrix v = gs_transposed(*self->given->vh);
     const int first = (int)index * PIECE;
     const gs_matrix some =
         gs_take_rows(&v, first, v.rows - first < PIECE ? v.rows - first : PIECE, 1);
@@ -116,7 +111,7 @@ typedef struct {
 
 static gs_status project_piece(void *job, int64_t index, gs_worker *worker) {
     const few_rows *self = job;
-    const gs_matrix *vh = self->given.vh, out = transposed(*self->out);
+    const gs_matrix *vh = self->given.vh, out = gs_transposed(*self->out);
     const int64_t first = index * PIECE,
                   count = vh->rows - first < PIECE ? vh->rows - first : PIECE;
     const int m = (int)out.cols;
@@ -147,7 +142,7 @@ static gs_status project_few_rows(gs_workspace *work, const projection *given, c
                      .vh_ld = gs_panel_stride(n, sizeof(double))};
     self.columns = gs_take(work, (size_t)(n * self.ld), sizeof(double));
     if (work->failed) return GS_NO_MEMORY;
-    const gs_matrix columns = transposed(*a);
+    const gs_matrix columns = gs_transposed(*a);
     gs_pack(self.kernels, &columns, 1, NULL, NULL, self.columns, self.ld);
     for (int64_t j = 0; j < n; j++) {
         double *restrict column = self.columns + j * self.ld;

@@ -4,6 +4,7 @@
 
 #include "dd.h"
 #include "passes/matrix.h"
+#include "policy.h"
 #include "runtime/tasks.h"
 
 static inline int64_t read_index(const char *array, bool wide, int64_t at) {
@@ -119,28 +120,52 @@ int gs_read_row(const gs_matrix *a, int64_t i, int parts, int32_t *column, doubl
     return count * a->parts;
 }
 
-void gs_expand_rows(const gs_matrix *a, int parts, double *panel, ptrdiff_t ld) {
+int gs_read_placed_row(const gs_matrix *a, int64_t i, int parts, const int32_t *place,
+                       int32_t *column, double *value) {
     enum { PIECE = 256 };
+    const int64_t first = row_bound(a, i, 0), end = row_bound(a, i, 1);
+    int made = 0;
+    for (int part = 0; part < a->parts; part++) {
+        made = 0;
+        for (int64_t e = first; e < end; e += PIECE) {
+            const int64_t count = end - e < PIECE ? end - e : PIECE;
+            double piece[PIECE];
+            gs_convert(a->element, a->swapped, count,
+                       a->data + e * a->col_stride + part * gs_element_size(a->element),
+                       a->col_stride, piece, 1);
+            for (int64_t at = 0; at < count; at++) {
+                const int64_t stored = read_index(a->indices, a->wide_indices, e + at),
+                              j = place ? place[stored] : stored;
+                if (j < 0) continue;
+                if (column) column[made + part] = (int32_t)j * parts + part;
+                value[(column ? made : j * parts) + part] = piece[at];
+                made += a->parts;
+            }
+        }
+    }
+    return made;
+}
+
+void gs_expand_rows(const gs_matrix *a, int parts, double *panel, ptrdiff_t ld) {
     for (int64_t i = 0; i < a->rows; i++, panel += ld) {
         memset(panel, 0, (size_t)(a->cols * parts) * sizeof *panel);
-        for (int64_t e = row_bound(a, i, 0), end = row_bound(a, i, 1); e < end; e += PIECE)
-            for (int part = 0; part < a->parts; part++) {
-                const int64_t count = end - e < PIECE ? end - e : PIECE;
-                double value[PIECE];
-                gs_convert(a->element, a->swapped, count,
-                           a->data + e * a->col_stride + part * gs_element_size(a->element),
-                           a->col_stride, value, 1);
-                for (int64_t at = 0; at < count; at++)
-                    panel[read_index(a->indices, a->wide_indices, e + at) * parts + part] =
-                        value[at];
-            }
+        gs_read_placed_row(a, i, parts, NULL, NULL, panel);
     }
+}
+
+gs_matrix gs_stored_entries(const gs_matrix *a, int64_t i) {
+    gs_matrix row = gs_take_rows(a, i, 1, 1);
+    if (!a->starts) return row;
+    row.data += row_bound(a, i, 0) * a->col_stride;
+    row.cols = gs_row_length(a, i);
+    row.starts = row.indices = NULL;
+    return row;
 }
 
 void gs_list_heavy(int n, const double *carried, double weight, gs_heavy *heavy) {
     heavy->count = 0;
     for (int j = 0; j < n; j++)
-        if (carried[j] > weight / 2) heavy->column[heavy->count++] = j;
+        if (carried[j] > HEAVY_SHARE * weight) heavy->column[heavy->count++] = j;
 }
 
 int gs_adjust_row(const gs_heavy *heavy, const gs_entries *row, int count, double factor,

@@ -17,7 +17,15 @@ double gs_sample_row_length(const gs_matrix *a);
 /* Row i's entries as real ones, with `parts` columns for each of a's. Returns their number. A dense
    row gives those that are not zero. */
 int gs_read_row(const gs_matrix *a, int64_t i, int parts, int32_t *column, double *value);
+/* The same for a sparse matrix whose column j is to be column place[j], or with -1 to be skipped.
+   With no `column`, the entries go to their places in a dense row of zeros. */
+int gs_read_placed_row(const gs_matrix *a, int64_t i, int parts, const int32_t *place,
+                       int32_t *column, double *value);
+/* Writes sparse rows into a panel, zeros included. */
 void gs_expand_rows(const gs_matrix *a, int parts, double *panel, ptrdiff_t ld);
+
+/* The entries that are stored in row i of a dense or sparse matrix, as a dense row. */
+gs_matrix gs_stored_entries(const gs_matrix *a, int64_t i);
 
 /* Subtracting a mean at the end cancels only in a column that is more than half full. Such a column
    is *heavy*: it is shifted entry by entry, zeros included. */

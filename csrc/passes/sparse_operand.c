@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "passes/panel.h"
+#include "passes/prepare.h"
 #include "passes/product.h"
 #include "runtime/context.h"
 #include "runtime/tasks.h"
@@ -40,7 +41,8 @@ static gs_status weigh_stripe(void *job, int64_t stripe, gs_worker *worker) {
     double *carried = self->carried + stripe * self->operand->padded;
     for (int64_t i = rows->a.rows * stripe / self->stripes;
          i < rows->a.rows * (stripe + 1) / self->stripes; i++) {
-        const int count = gs_read_row(&rows->a, i, shape.type.parts, row.column, row.value);
+        const int count =
+            gs_read_prepared_row(&rows->a, i, shape.type.parts, row.column, row.value);
         const double weight = gs_weight(rows, i);
         carried[shape.n] += weight;
         for (int e = 0; e < count; e++) carried[row.column[e]] += weight;
@@ -122,7 +124,7 @@ int gs_multiply_sparse_row(const gs_sparse_operand *operand, const gs_matrix *a,
     const gs_product_shape shape = operand->product->shape;
     const gs_entries adjusted = lists->adjusted;
     const int stored =
-        gs_read_row(a, i, shape.type.parts, lists->stored.column, lists->stored.value);
+        gs_read_prepared_row(a, i, shape.type.parts, lists->stored.column, lists->stored.value);
     const int count = gs_adjust_row(&operand->heavy, &lists->stored, stored, factor, adjusted);
     /* One more entry picks the row that every result starts from. */
     adjusted.column[count] = shape.n;

@@ -32,6 +32,7 @@ gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary) {
     copy->rows = summary->rows;
     gs_summary_set_weight(copy, gs_summary_weight(summary));
     copy->weighted = summary->weighted;
+    copy->has_weightless = summary->has_weightless;
     copy->noise = summary->noise;
     copy->worst_noise = summary->worst_noise;
     gs_copy_bytes(context, copy->hi, summary->hi, 2 * (size_t)summary->size * sizeof(double));
@@ -239,6 +240,7 @@ gs_status gs_summary_add(gs_context *context, gs_summary *total, const gs_summar
     gs_free(gap);
     gs_summary_set_weight(total, weight);
     total->weighted |= more->weighted;
+    total->has_weightless |= more->has_weightless;
     total->rows += more->rows;
     total->type.single &= more->type.single;
     gs_summary_free(rescaled);

@@ -66,11 +66,10 @@ static summation carve(gs_carver *from, const gs_gram_plan *plan) {
 static double factor_of(double root) { return root > 0 ? root : 1; }
 
 static void multiply_dense(const summation *self, const gs_rows *rows, gs_prefetch *next) {
-    const gs_gram_plan *plan = self->block->plan;
     const gs_thin_plan *thin = self->thin;
     const int count = (int)rows->a.rows;
-    gs_pack_standardized(self->kernels, &plan->standardizer, &rows->a, rows->type.parts,
-                         thin->scale, thin->shift, self->panel, thin->ld);
+    gs_pack_prepared(self->kernels, &rows->a, rows->type.parts, thin->scale, thin->shift,
+                     self->panel, thin->ld);
     for (int i = 0; i < count; i++) {
         double *row = self->panel + i * thin->ld;
         row[thin->n] = thin->transform->constant;
@@ -266,8 +265,6 @@ gs_status gs_plan_thin_pass(gs_workspace *work, gs_gram_plan *plan) {
         memcpy(thin->shift, transform->shift, (size_t)n * sizeof *shift);
         thin->y_at = gs_round_up(n + 1 > made ? n + 1 : made, GS_PAD);
         thin->dense = gs_prepare_operand(work, transform, false, true);
-        plan->standardizer =
-            gs_standardizer_for(work, plan->request.row_change, a, plan->rows->type.parts);
         plan->row_madds = entry_madds * n;
         plan->lookahead =
             gs_plan_lookahead(work, a, NULL, plan->height, sums_madds * plan->height * n);

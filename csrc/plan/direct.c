@@ -8,6 +8,7 @@
 #include "factor/leading.h"
 #include "passes/summary.h"
 #include "plan/plan.h"
+#include "wide/wide.h"
 
 static bool is_named(const gs_plan *plan, const gs_summary *summary) {
     return plan->job.method != GS_AUTO && summary->rows && summary->lead;
@@ -19,6 +20,8 @@ static gs_status finish_goal(gs_plan *plan) {
     if (is_named(plan, plan->root.h.summary))
         return gs_finish_named(work, &plan->outputs, &plan->root);
     if (job->goal == GS_LSTSQ) return gs_finish_lstsq(work, &plan->outputs, &plan->root);
+    if (plan->spectrum.from_subspace && job->column_factors)
+        GS_TRY(gs_mend_small_columns(work, &plan->spectrum));
     if (!job->rest && !job->final) gs_summary_forget_gram(plan->root.h.summary);
     if (job->goal == GS_QR) return gs_finish_qr(work, &plan->outputs, &plan->root);
     /* After a float64 pass, svdvals has the very bits of svd. */
@@ -32,6 +35,7 @@ static gs_status finish_goal(gs_plan *plan) {
 }
 
 gs_status gs_finish_directly(gs_plan *plan) {
+    if (plan->wide && plan->wide->job.goal != GS_SVD) return gs_use_values_of_transpose(plan);
     GS_TRY(finish_goal(plan));
     gs_hand_out_product(plan, plan->product);
     return GS_OK;
@@ -96,14 +100,32 @@ static bool lacks_common_shift(const gs_plan *plan) {
                                                               : root->condition.inverse_norm);
 }
 
-static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
+gs_status gs_adopt_summary(gs_plan *plan, const gs_summary *summary) {
+    gs_job *job = &plan->job;
+    plan->summary = summary;
+    if (summary->centered != job->center || job->targets * summary->type.parts > summary->lead ||
+        (plan->wide && summary->lead != plan->wide->kept * summary->type.parts))
+        return GS_BAD_ARGUMENT;
+    if (job->row_change & GS_CENTER_ROWS && !job->deflate &&
+        !(job->deflate = plan->ones = gs_new_ones(summary->lead)))
+        return GS_NO_MEMORY;
+    gs_summary_free(plan->derived);
+    plan->derived = NULL;
+    if (job->deflate && summary->lead)
+        GS_TRY(gs_deflate_summary(&plan->work, job->deflate, summary, &plan->derived));
+    plan->root = (gs_root){0};
+    plan->spectrum = (gs_spectrum){0};
+    plan->leading_pass = (gs_leading_pass){0};
+    return gs_read_summary(&plan->work, plan->derived ? plan->derived : summary, job,
+                           plan->request.transform, &plan->root.h);
+}
+
+static gs_status on_summary(gs_plan *plan, const gs_summary *given) {
     gs_workspace *work = &plan->work;
     const gs_job *job = &plan->job;
     gs_root *root = &plan->root;
-    *root = (gs_root){0};
-    plan->spectrum = (gs_spectrum){0};
-    plan->leading_pass = (gs_leading_pass){0};
-    GS_TRY(gs_read_summary(work, summary, job, plan->request.transform, &root->h));
+    GS_TRY(gs_adopt_summary(plan, given));
+    const gs_summary *summary = root->h.summary;
     if (is_named(plan, summary)) return gs_finish_directly(plan);
 
     const gs_root_options options = {job->goal == GS_LSTSQ ? GS_FOR_SOLUTION : GS_FOR_FACTORS,
@@ -119,21 +141,6 @@ static gs_status factor_summary(gs_plan *plan, const gs_summary *summary) {
     if (status)
         GS_TRY(gs_read_summary(work, summary, job, plan->request.transform, &plan->unpivoted));
     return gs_ask_for_thin_pass(plan);
-}
-
-static gs_status on_summary(gs_plan *plan, const gs_summary *summary) {
-    plan->summary = summary;
-    if (summary->centered != plan->job.center ||
-        plan->job.targets * summary->type.parts > summary->lead)
-        return GS_BAD_ARGUMENT;
-    if (plan->job.row_change && !plan->ones && summary->lead) {
-        if (!(plan->job.deflate = plan->ones = gs_new_ones(summary->lead))) return GS_NO_MEMORY;
-    }
-    if (plan->job.deflate) {
-        GS_TRY(gs_deflate_summary(&plan->work, plan->job.deflate, summary, &plan->derived));
-        summary = plan->derived;
-    }
-    return factor_summary(plan, summary);
 }
 
 void gs_ask_directly(gs_plan *plan, gs_request request) {

@@ -11,10 +11,12 @@
 
 static bool measures_triplets(const gs_plan *plan) { return plan->leading_pass.subspace; }
 
+/* Y is not yet U if there are rows of weight 0, which only the multiply pass looks after. */
 static bool can_keep_y(const gs_plan *plan) {
     const gs_job *job = &plan->job;
     return measures_triplets(plan) && plan->access != GS_NO_ACCESS && !job->truncates &&
-           plan->leading_pass.w.rows == job->k && gs_is_in_range(plan->summary);
+           !plan->summary->has_weightless && plan->leading_pass.w.rows == job->k &&
+           gs_is_in_range(plan->summary);
 }
 
 /* The product that turns Y into U, or NULL if it would change nothing. */
@@ -39,6 +41,7 @@ static gs_status make_rotation(gs_plan *plan) {
 
 static gs_status finish(gs_plan *plan) {
     if (!plan->y_is_kept) return gs_finish_directly(plan);
+    if (plan->job.column_factors) GS_TRY(gs_mend_small_columns(&plan->work, &plan->spectrum));
     GS_TRY(gs_write_svd(&plan->work, &plan->outputs, &plan->root, &plan->spectrum));
     GS_TRY(make_rotation(plan));
     plan->outputs.results->has_free_tall = true;

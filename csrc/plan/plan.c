@@ -4,6 +4,7 @@
 #include "plan/plan.h"
 
 #include "factor/tall_factor.h"
+#include "wide/wide.h"
 
 typedef struct {
     bool (*applies)(const gs_plan *plan);
@@ -98,12 +99,12 @@ static gs_request first_request(const gs_plan *plan) {
     return (gs_request){.predict = true,
                         .leading = gs_suits_whole_summary(plan) ? -1 : leading,
                         .on_trial = true,
-                        .deflated = job->deflate || job->row_change};
+                        .deflated = job->deflate || job->row_change & GS_CENTER_ROWS};
 }
 
 void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
-                   gs_access access) {
-    *plan = (gs_plan){.job = *job, .route = -1, .access = access};
+                   gs_access access, gs_wide *wide) {
+    *plan = (gs_plan){.job = *job, .wide = wide, .route = -1, .access = access};
     if (rows && !rows->a.starts) plan->m = rows->a.rows, plan->n = rows->a.cols;
     plan->first = first_request(plan);
     plan->first.row_change = job->row_change;
@@ -111,6 +112,7 @@ void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const 
     if (plan->n && plan->first.predict)
         gs_predict(context, rows, &plan->first, makes_u ? GS_FREE : GS_CHEAP);
     take_next_route(plan); /* the first two routes start with a request, which cannot fail */
+    plan->step.with_moments = job->row_change && !(wide && wide->job.goal == GS_LSTSQ);
 }
 
 void gs_end_plan(gs_plan *plan) {
@@ -123,12 +125,14 @@ void gs_end_plan(gs_plan *plan) {
 
 gs_plan *gs_plan_new(const gs_job *job) {
     gs_plan *plan = gs_allocate(NULL, sizeof *plan);
-    if (plan) gs_start_plan(NULL, plan, job, NULL, GS_NO_ACCESS);
+    if (plan) gs_start_plan(NULL, plan, job, NULL, GS_NO_ACCESS, NULL);
     return plan;
 }
 
 void gs_plan_free(gs_plan *plan) {
-    if (plan) gs_end_plan(plan);
+    if (!plan) return;
+    gs_end_plan(plan);
+    if (plan->wide) gs_release(&plan->wide->work);
     gs_free(plan);
 }
 
@@ -142,9 +146,18 @@ gs_status gs_plan_advance(gs_context *context, gs_plan *plan, const gs_summary *
     if (!plan->stage) return GS_BAD_ARGUMENT;
     double mark = gs_now();
     plan->work.context = context;
-    plan->outputs = (gs_outputs){&plan->job, head, results, &plan->product};
+    gs_results own;
+    gs_rows first = head ? *head : (gs_rows){0};
+    if (plan->wide) {
+        plan->wide->work.context = context;
+        own = gs_results_of_transpose(plan->wide, results);
+        first.column_weights = plan->wide->rows.weights;
+    }
+    plan->outputs =
+        (gs_outputs){&plan->job, head ? &first : NULL, plan->wide ? &own : results, &plan->product};
     gs_status status = plan->stage(plan, summary);
     if (status == GS_NEEDS_PRECISION) status = take_next_route(plan);
+    if (plan->wide) gs_report_transpose(&own, results);
     if (status) plan->stage = NULL;
     results->info.passes = plan->passes;
     return gs_timed(status, &mark, &results->info.factor_seconds);

@@ -29,6 +29,7 @@ typedef gs_status gs_stage(gs_plan *plan, const gs_summary *summary);
 struct gs_plan {
     gs_job job;
     gs_workspace work;
+    struct gs_wide *wide; /* set if the rows are those of a wide matrix's transpose */
     int route;
     gs_stage *stage;
     gs_step step;
@@ -58,9 +59,10 @@ struct gs_plan {
 
 /* ---- plan.c ---- */
 
-/* For a plan in the caller's own memory. `rows` is NULL unless they are at hand. */
+/* For a plan in the caller's own memory. `rows` is NULL unless they are at hand, and `wide` unless
+   they are those of a transpose. */
 void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
-                   gs_access access);
+                   gs_access access, struct gs_wide *wide);
 void gs_end_plan(gs_plan *plan);
 
 /* ---- preconditioned.c ---- */
@@ -74,6 +76,9 @@ gs_status gs_precondition_from_summary(gs_plan *plan);
 
 /* Asks for a summary of A itself, and goes on from there to the end. */
 void gs_ask_directly(gs_plan *plan, gs_request request);
+
+/* Deflates a summary of A if the job says so, and reads it into a new root->h. */
+gs_status gs_adopt_summary(gs_plan *plan, const gs_summary *summary);
 
 /* The goal's results, from a root that has been accepted. */
 gs_status gs_finish_directly(gs_plan *plan);

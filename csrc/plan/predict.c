@@ -70,7 +70,7 @@ static gs_precision try_sample(gs_context *context, const gs_rows *rows, int64_t
                                 .row_change = asked->request->row_change};
     gs_summary *summary, *deflated = NULL;
     gs_status status = gs_gram(&quiet, &sample, &request, NULL, &summary);
-    /* The plan's own vector is not known here, but is all ones unless the columns have weights. */
+    /* Any weights of the columns are ignored here, which changes the condition only a little. */
     double *ones = !status && asked->request->deflated ? gs_new_ones(summary->lead) : NULL;
     if (ones) status = gs_deflate_summary(&work, ones, summary, &deflated);
     gs_precision precision = GS_COMPENSATED;
@@ -103,14 +103,14 @@ static gs_precision try_some_columns(gs_context *context, const gs_rows *rows, q
     const bool all =
         !asked.leading && !rows->type.single; /* a mild condition is then enough to fail */
     const int64_t columns = all && n / 4 > SOME_COLUMNS ? n / 4 : SOME_COLUMNS;
-    if (rows->a.starts || n < 3 * SOME_COLUMNS || rows->a.rows < ROWS_PER_COLUMN * columns ||
-        columns > MAX_SAMPLED_COLUMNS)
+    if (rows->a.starts || rows->column_weights || n < 3 * SOME_COLUMNS ||
+        rows->a.rows < ROWS_PER_COLUMN * columns || columns > MAX_SAMPLED_COLUMNS)
         return GS_DOUBLE;
     gs_rows some = *rows;
     some.a.data += (n - columns) / 2 * some.a.col_stride;
     some.a.cols = columns;
     gs_request request = *asked.request;
-    request.deflated = request.row_change;
+    request.deflated = request.row_change & GS_CENTER_ROWS;
     asked.request = &request;
     asked.slack *= gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, (int)columns);
     asked.most_near_dependent = asked.regression || request.deflated
@@ -169,7 +169,7 @@ gs_status gs_serve(gs_context *context, const gs_rows *rows, const gs_request *r
     gs_request settled = *request;
     const bool on_trial = request->on_trial && !(costly && request->predict);
     const bool open = request->predict || (request->precision == GS_DOUBLE_DOUBLE && !on_trial);
-    if (open && rows->a.cols >= 0 && rows->a.cols <= GS_MAX_COLUMNS)
+    if (open && rows->a.cols >= 0 && gs_count_weighted_columns(rows) <= GS_MAX_COLUMNS)
         gs_predict(context, rows, &settled, costly ? GS_DEAR : GS_CHEAP);
     GS_TRY(gs_gram(context, rows, &settled, NULL, summary));
     if (on_trial || gs_summary_precision(*summary) != GS_DOUBLE_DOUBLE) return GS_OK;

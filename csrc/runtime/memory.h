@@ -25,6 +25,11 @@ void gs_give_back(gs_workspace *work, void *memory);
 /* Frees the large blocks that were given back. */
 void gs_trim(gs_workspace *work);
 void gs_release(gs_workspace *work);
+/* Releases the workspace, and passes the status on. */
+static inline gs_status gs_finish(gs_workspace *work, gs_status status) {
+    gs_release(work);
+    return status;
+}
 
 /* A buffer for one short task, not zeroed. Each seat keeps the last one that was returned to it. */
 enum { GS_BUFFER_BYTES = 3 << 19 };

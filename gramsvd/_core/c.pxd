@@ -9,6 +9,7 @@ cdef extern from "gramsvd.h" nogil:
     ctypedef enum gs_status:
         GS_OK, GS_NOT_FINITE, GS_OVERFLOW, GS_NO_MEMORY, GS_BAD_ARGUMENT, GS_NEEDS_PRECISION
         GS_NO_CONVERGENCE, GS_BAD_KERNELS, GS_BAD_THREADS, GS_RANK_DEFICIENT, GS_INTERRUPTED
+        GS_DECLINED
 
     ctypedef enum gs_element:
         GS_FLOAT32, GS_FLOAT64, GS_FLOAT16, GS_BOOL, GS_INT8, GS_UINT8
@@ -20,7 +21,7 @@ cdef extern from "gramsvd.h" nogil:
         GS_CANONICAL
 
     ctypedef enum gs_row_change:
-        GS_KEEP_ROWS
+        GS_KEEP_ROWS, GS_CENTER_ROWS, GS_SCALE_ROWS
 
     ctypedef enum gs_goal:
         GS_SVD, GS_QR, GS_LSTSQ
@@ -60,7 +61,7 @@ cdef extern from "gramsvd.h" nogil:
         double weight[2]
         int lead, width
         gs_type type
-        flag centered, weighted
+        flag centered, weighted, has_weightless
         double noise, worst_noise
         ptrdiff_t ld, squares, means, size
         int *exponent
@@ -72,6 +73,7 @@ cdef extern from "gramsvd.h" nogil:
         flag centered
         const double *weights
         ptrdiff_t weight_step
+        const double *column_weights
 
     ctypedef struct gs_product_shape:
         int n, k, depth, width, head_rows
@@ -79,6 +81,7 @@ cdef extern from "gramsvd.h" nogil:
 
     ctypedef struct gs_product:
         gs_product_shape shape
+        gs_product *outside
         gs_row_change row_change
         flag keeps_rest, polish
         double constant
@@ -106,10 +109,8 @@ cdef extern from "gramsvd.h" nogil:
         double fraction
         flag truncates
         double rtol, atol, max_error
-        flag rest
+        flag rest, values_only
         gs_row_change row_change
-        const double *deflate
-        const double *column_factors
         gs_status (*make_tall)(void *, int, gs_matrix *) noexcept
         gs_solver *solver
         void *host
@@ -118,7 +119,7 @@ cdef extern from "gramsvd.h" nogil:
         int ridge_step
         flag ridge_is_positive
         int targets
-        flag final, no_thin_pass
+        flag final, no_thin_pass, may_transpose
 
     ctypedef struct gs_info:
         int rank
@@ -148,7 +149,7 @@ cdef extern from "gramsvd.h" nogil:
     ctypedef struct gs_step:
         const gs_product *product
         const gs_request *request
-        flag centered, with_head
+        flag centered, with_head, with_moments
 
     ctypedef struct gs_plan
 
@@ -191,6 +192,8 @@ cdef extern from "gramsvd.h" nogil:
     gs_status gs_project(gs_context *, const gs_matrix *, const gs_matrix *, const double *,
                          const double *, const double *, const gs_matrix *)
 
+    gs_status gs_row_moments(gs_context *, const gs_rows *, gs_row_change, double *, double *)
+
     gs_plan *gs_plan_new(const gs_job *)
     void gs_plan_free(gs_plan *)
     const gs_step *gs_plan_step(const gs_plan *)
@@ -206,9 +209,16 @@ cdef extern from "gramsvd.h" nogil:
                              gs_results *, const gs_stack *)
 
     void gs_fix_signs(gs_context *, const gs_matrix *, const gs_matrix *)
-    gs_status gs_standardize(gs_context *, const gs_matrix *, const double *, flag,
-                             const gs_matrix *, double *, double *)
-    int gs_wide_rank(gs_type, int64_t, int, const double *)
-    gs_status gs_shortest_solution(gs_context *, const gs_product *, const double *,
-                                   const gs_matrix *, int, const double *, const gs_matrix *,
-                                   gs_product **)
+    gs_status gs_plan_new_wide(const gs_job *, const gs_rows *, gs_plan **)
+    gs_status gs_finish_wide(gs_context *, gs_plan *, const gs_matrix *, gs_results *)
+    gs_status gs_finish_weightless(gs_context *, gs_plan *, const gs_matrix *, const int64_t *,
+                                   const gs_matrix *, gs_results *)
+    gs_status gs_write_short_factor(const gs_plan *, const gs_matrix *)
+
+    ctypedef struct gs_driver_limits:
+        double least_definite, exact_fit, least_variance_share
+
+    gs_driver_limits gs_limits_for_drivers()
+    double gs_hermitian_slack(gs_type)
+    double gs_inner_qr_bound(gs_type, int64_t, double, double, double)
+    double gs_inner_svd_bound(gs_type, int64_t, double, double, double, double, double)

@@ -1,16 +1,18 @@
-"""What is asked of the plan, what it asks in turn, and what it finds. All of it pickles."""
+"""What is asked of the plan for each goal, and the steps that it asks for in turn.
+
+All of it must be picklable, since Dask and MPI send it to the processes that hold the rows. The
+core does not validate a job: `gramsvd._input` has done so.
+"""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from gramsvd._core.passes import Product, Request
-from gramsvd._results import Info
-from gramsvd._types import Array
+from gramsvd._core.results import Fit, Qr, Result, Svd
 
 METHODS = ("auto", "jacobi", "gejsv", "cholesky", "eigh")
-# The rows of `Found.figures`.
-SPREAD, INTERCEPT_ERROR, R_SQUARED = range(3)
-REAL_MEAN, IMAGINARY_MEAN, FIT_FIGURES = slice(3, 5), slice(5, 7), 7  # each mean has two words
+
+Outcome = TypeVar("Outcome", bound=Result)
 
 
 class Tolerances(NamedTuple):
@@ -21,40 +23,88 @@ class Tolerances(NamedTuple):
     max_error: float | None = None
 
 
-@dataclass(slots=True)
-class Job:
-    """The core does not validate it; `gramsvd._input` has done so."""
+@dataclass
+class AnyJob(Generic[Outcome]):
+    """What drivers may ask of any job. A goal that offers the choice has it as a field."""
 
-    goal: Literal["svd", "qr", "lstsq"] = "svd"
+    goal: ClassVar[str]
+    method = "auto"
+    tall = False  # whether U or Q is wanted
+    center = False  # for least squares, whether there is an intercept
+    keeps_summary = False
+
+    def fit_to(self, stored: int, weighted: int, columns: int) -> bool:
+        """Checks the job against the matrix's shape, and returns whether it had to be changed.
+
+        `weighted` counts the rows of nonzero weight. On Dask and MPI they are counted only by the
+        first pass.
+        """
+        return False
+
+    def count(self, weighted: int, columns: int) -> int | None:
+        """The columns of U or Q, or None if only the singular values can tell."""
+        return min(weighted, columns)
+
+
+@dataclass
+class SvdJob(AnyJob[Svd]):
+    goal = "svd"
     method: str = "auto"
-    k: int | None = None  # the leading triplets; None is all
-    vectors: bool = True  # whether Vh is wanted
-    tall: bool = False  # whether U or Q is wanted
-    center: bool = False  # also the intercept of lstsq
-    scale: bool = False
-    center_rows: bool = False  # each by its own mean; `scale` is then of the rows too
-    column_factors: Array | None = None  # they multiply the columns, after all else
+    k: int | None = None  # the leading triplets, or with None all of them
+    at_most_k: bool = False  # a matrix with fewer than k values is then no error
     tolerances: Tolerances | None = None
     fraction: float = 0.0  # keep the fewest triplets whose squares exceed this share
-    rest: bool = False  # whether Found.summary is wanted, and Found.rest in full precision
+    vectors: bool = True  # whether Vh is wanted
+    tall: bool = False
+    tall_if_free: bool = False  # whether U is wanted if the plan makes it anyway
+    full_matrices: bool = False
+    center: bool = False
+    scale: bool = False
+    by_rows: bool = False  # the means and the scales are those of the rows, and not of the columns
+    keeps_summary: bool = False  # `Svd.discarded` then has full precision too
+
+    def fit_to(self, stored: int, weighted: int, columns: int) -> bool:
+        if self.full_matrices and self.vectors and not stored == weighted == columns:
+            side = max(stored, columns)
+            raise ValueError(
+                f"full_matrices=True needs a {side} x {side} factor, and gramsvd computes only "
+                "the thin SVD; pass full_matrices=False, or use scipy.linalg.svd"
+            )
+        if self.k is None or self.k <= (most := min(weighted, columns)):
+            return False
+        if most and not (self.at_most_k or self.tolerances):  # an empty matrix takes any k
+            raise ValueError(
+                f"k is {self.k}, and a {weighted} x {columns} matrix has {most} singular values; "
+                "pass a smaller k (rows of weight 0 do not count)"
+            )
+        self.k = None
+        return True
+
+    def count(self, weighted: int, columns: int) -> int | None:
+        return None if self.fraction or self.tolerances else self.k or min(weighted, columns)
+
+
+@dataclass
+class QrJob(AnyJob[Qr]):
+    goal = "qr"
+    method: str = "auto"
+    tall: bool = False
+
+
+@dataclass
+class LstsqJob(AnyJob[Fit]):
+    goal = "lstsq"
+    center: bool = False
     rcond: float | None = None  # None, or between 0 and 1
     ridge: Any = 0.0  # a float, or a tuple with one for each right-hand side
     errors: str = "classical"  # the core does not read it, but ranks must agree on it
-    inference: bool = False  # whether Found.factor is wanted
-    basis: bool = False  # whether Found.basis and Found.c are
-    residuals: bool = True  # whether lstsq reports them, which it cannot if they overflow
-    tall_if_free: bool = False  # whether U is wanted if the check of the triplets makes it anyway
-    targets: int = 0  # for the lstsq of a Gram: how many of the last columns are b
+    inference: bool = False  # whether `Fit.residuals` and `Fit.factor` are wanted
+    basis: bool = False  # whether `Fit.basis` and `Fit.c` are
+    targets: int = 0  # for a `Gram`: how many of its last columns are b
+    keeps_summary: bool = False
 
-    @property
-    def row_change(self) -> int:
-        """What the passes do to each row: 0 for nothing, 1 to centre it, 2 to scale it too."""
-        return 1 + self.scale if self.center_rows else 0
 
-    @property
-    def counts_late(self) -> bool:
-        """Whether only the values themselves say how many triplets there are."""
-        return bool(self.fraction or self.tolerances)
+Job = SvdJob  # the tests of released versions know it by this name
 
 
 @dataclass(slots=True)
@@ -64,35 +114,5 @@ class Step:
     product: Product | None  # it turns the current rows into U's, which are current from then on
     request: Request | None
     centered: bool = False
-    with_head: bool = False
-    weightless: Product | None = None  # takes the place of the product, for rows of weight 0
-
-
-@dataclass(slots=True)
-class Found:
-    """For a stack, every array has the stack's leading axes."""
-
-    info: Info
-    rows: int = 0  # those of nonzero weight
-    weight: float = 0.0  # their total
-    s: Array | None = None
-    vh: Array | None = None
-    r: Array | None = None
-    mean: Array | None = None  # in double precision, as is scale
-    scale: Array | None = None
-    norm: Any = 0.0  # the 2-norm of all the singular values
-    rest: Any = 0.0  # and of those that are not in s
-    x: Array | None = None  # (n, p)
-    residuals: Array | None = None  # (p,), or empty where NumPy's is
-    rank: Any = 0  # of the least-squares solution
-    intercept: Array | None = None  # (p,)
-    standard_errors: Array | None = None  # (n, p), NaN where undefined
-    figures: Array | None = None  # (FIT_FIGURES, p)
-    # Q = (A - mean) factor^H is an orthonormal basis for the fit, which is Q c before any ridge.
-    factor: Array | None = None  # its last column is for the intercept
-    basis: Product | None = None  # it makes Q, which with a ridge is U
-    c: Array | None = None
-    weak_columns: tuple[int, ...] = ()  # those of a direction that may be only rounding
-    weak_rcond: float = 0.0  # the rcond that would drop it
-    free_u: Array | None = None  # see Job.tall_if_free
-    summary: Any = None  # the most precise Summary of one matrix, with Job.rest
+    with_head: bool = False  # the plan needs the first n rows of nonzero weight too
+    with_moments: bool = False  # the result needs each row's own mean or scale

@@ -27,4 +27,5 @@ cdef class Request:
 cdef Product adopt_product(c.gs_product *pointer)
 cdef Request copy_request(const c.gs_request *request)
 cdef int view_block(object block, c.gs_matrix *matrix, object threads) except -1
-cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights, object threads)
+cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights, object threads,
+                      cnp.ndarray column_weights=*)

@@ -58,15 +58,14 @@ class Summary:
 
 class Product:
     @property
-    def row_change(self) -> int: ...
-    @property
     def columns(self) -> int: ...
     @property
     def dtype(self) -> DType: ...
 
 class Request:
+    def __init__(self, precise: bool) -> None: ...
     @property
-    def row_change(self) -> int: ...
+    def changes_rows(self) -> bool: ...
 
 def projection(
     vh: Array,
@@ -75,7 +74,6 @@ def projection(
     s: Array | None = None,
     mean: Array | None = None,
     scale: Array | None = None,
-    row_change: int = 0,
 ) -> Product: ...
 def project(
     a: Array | Sparse,
@@ -85,6 +83,8 @@ def project(
     scale: Array | None,
     out: Array,
     threads: int | None,
+    *,
+    weights: Array | None = None,
 ) -> None: ...
 def plain_product(w: Array, dtype: DType, shift: Array | float = 0.0) -> Product: ...
 def gram(
@@ -97,6 +97,7 @@ def gram(
     threads: int | None,
     *,
     weights: Array | None = None,
+    column_weights: Array | None = None,
 ) -> Summary: ...
 def multiply(
     product: Product,
@@ -106,4 +107,13 @@ def multiply(
     threads: int | None,
     *,
     weights: Array | None = None,
+    column_weights: Array | None = None,
 ) -> None: ...
+def row_moments(
+    a: _Block,
+    dtype: DType,
+    request: Request,
+    threads: int | None,
+    *,
+    column_weights: Array | None = None,
+) -> tuple[Array | None, Array | None]: ...

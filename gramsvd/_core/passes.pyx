@@ -70,11 +70,15 @@ cdef int view_block(object block, c.gs_matrix *matrix, object threads) except -1
     return 0
 
 
-cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights, object threads):
+cdef object view_rows(c.gs_rows *rows, object a, cnp.ndarray b, object weights, object threads,
+                      cnp.ndarray column_weights=None):
     """Returns the weights as `rows` sees them, which must outlive it."""
     memset(rows, 0, sizeof(c.gs_rows))
     view_block(a, &rows.a, threads)
     view(b, &rows.b)
+    if column_weights is not None and len(column_weights) != rows.a.cols:
+        raise ValueError("the core needs one weight for each column")
+    rows.column_weights = doubles(column_weights)
     if weights is None:
         return None
     weights = np.require(weights, np.float64, "A")
@@ -112,10 +116,10 @@ cdef class Summary:
         """For travel between processes of one job. What users store has a format of its own."""
         shape = (self.pointer.lead, self.pointer.width, self.dtype, self.centered)
         arguments = *shape, self.rows, self.noise, self.given_weight, self.pointer.worst_noise
-        return Summary, arguments, (self.words, self.exponent)
+        return Summary, arguments, (self.words, self.exponent, self.pointer.has_weightless)
 
     def __setstate__(self, state):
-        self.words[...], self.exponent[...] = state
+        self.words[...], self.exponent[...], self.pointer.has_weightless = state
 
     def __add__(self, Summary other not None):
         cdef c.gs_context context
@@ -242,15 +246,16 @@ cdef class Product:
 
     def __reduce__(self):
         settings = self.pointer.shape, self.pointer.keeps_rest, self.pointer.constant
-        return Product, (*settings, self.row_change), (self.contents,)
+        outside = None
+        if self.pointer.outside:
+            outside = adopt_product(c.gs_product_copy(self.pointer.outside))
+        return Product, (*settings, <int>self.pointer.row_change), (self.contents, outside)
 
     def __setstate__(self, state):
-        self.contents[...] = state[0]
-
-    @property
-    def row_change(self):
-        """As `Job.row_change`."""
-        return <int>self.pointer.row_change
+        cdef Product outside
+        self.contents[...], outside = state
+        if outside is not None:
+            self.pointer.outside, outside.pointer = outside.pointer, NULL
 
     @property
     def contents(self):
@@ -294,8 +299,9 @@ cdef class Request:
         self.request.transform = NULL if self.transform is None else self.transform.pointer
 
     @property
-    def row_change(self):
-        return <int>self.request.row_change
+    def changes_rows(self):
+        """Whether each row is centred or scaled by its own moments."""
+        return self.request.row_change != c.GS_KEEP_ROWS
 
 
 cdef Request copy_request(const c.gs_request *request):
@@ -316,21 +322,23 @@ cdef object filled(values, length, dtype):
 
 
 def projection(cnp.ndarray vh not None, cnp.dtype dtype not None, *, s=None, mean=None,
-               scale=None, int row_change=0):
+               scale=None):
     """((A - mean) / scale) vh^H / s, in float64, rounded once. Where s is 0, so is the column."""
     cdef c.gs_matrix rows
     view(vh, &rows)
     s, scale = filled(s, rows.rows, np.float64), filled(scale, rows.cols, np.float64)
     mean = filled(mean, rows.cols, np.result_type(dtype, np.float64))
-    cdef Product product = adopt_product(
+    return adopt_product(
         c.gs_projection(&rows, to_type(dtype), doubles(s), doubles(mean), doubles(scale))
     )
-    product.pointer.row_change = <c.gs_row_change>row_change
-    return product
 
 
-def project(a, cnp.ndarray vh not None, s, mean, scale, cnp.ndarray out not None, threads):
+def project(a, cnp.ndarray vh not None, s, mean, scale, cnp.ndarray out not None, threads, *,
+            weights=None):
     """Fills `out` with what `projection`'s product would make of the rows `a`."""
+    if weights is not None and not weights.all():
+        product = projection(vh, (<object>out).dtype, s=s, mean=mean, scale=scale)
+        return multiply(product, a, 0, out, threads, weights=weights)
     cdef c.gs_context context
     cdef c.gs_matrix rows, vectors, target
     cdef c.gs_status status
@@ -354,17 +362,17 @@ def plain_product(w, dtype, shift=0.0):
 
 
 def gram(a, cnp.ndarray b, cnp.dtype dtype not None, bint centered, request, bint costly, threads,
-         *, weights=None):
+         *, weights=None, column_weights=None):
     """The summary of [a b]. In place of a request, a bool says whether it is in double-double.
 
-    `costly` rows are dear to read again, so doubt is then settled for double-double.
+    `costly` rows are expensive to read again, so in case of doubt they are summed in double-double.
     """
     cdef c.gs_context context
     cdef c.gs_rows rows
     cdef c.gs_status status
     cdef Request wanted = request if isinstance(request, Request) else Request(request)
     cdef Summary summary = Summary.__new__(Summary)
-    weights = view_rows(&rows, a, b, weights, threads)
+    weights = view_rows(&rows, a, b, weights, threads, column_weights)
     rows.type = to_type(dtype)
     rows.centered = centered
     start(&context, threads)
@@ -376,15 +384,36 @@ def gram(a, cnp.ndarray b, cnp.dtype dtype not None, bint centered, request, bin
 
 
 def multiply(Product product not None, a, int64_t first_row, cnp.ndarray out not None, threads, *,
-             weights=None):
+             weights=None, column_weights=None):
     """Fills `out`, which may be `a`. `first_row` counts the earlier rows of nonzero weight."""
     cdef c.gs_context context
     cdef c.gs_rows rows
     cdef c.gs_matrix target
     cdef c.gs_status status
-    weights = view_rows(&rows, a, None, weights, threads)
+    weights = view_rows(&rows, a, None, weights, threads, column_weights)
     view(out, &target)
     start(&context, threads)
     with nogil:
         status = c.gs_multiply(&context, product.pointer, &rows, first_row, &target)
     check(status)
+
+
+def row_moments(a, cnp.dtype dtype not None, Request request not None, threads, *,
+                column_weights=None):
+    """The mean and the scale that the request takes from each row, or None where it takes none."""
+    cdef c.gs_context context
+    cdef c.gs_rows rows
+    cdef c.gs_status status
+    cdef c.gs_row_change change = request.request.row_change
+    view_rows(&rows, a, None, None, threads, column_weights)
+    rows.type = to_type(dtype)
+    double = np.result_type(dtype, np.float64)
+    mean = np.empty(rows.a.rows, double) if change & c.GS_CENTER_ROWS else None
+    scale = np.empty(rows.a.rows) if change & c.GS_SCALE_ROWS else None
+    cdef double *means = doubles(mean)
+    cdef double *scales = doubles(scale)
+    start(&context, threads)
+    with nogil:
+        status = c.gs_row_moments(&context, &rows, change, means, scales)
+    check(status)
+    return mean, scale

@@ -1,33 +1,43 @@
 from collections.abc import Callable
+from typing import Any, Generic
 
-from gramsvd._core.job import Found, Job
-from gramsvd._core.job import Step as Step
+from gramsvd._core.job import AnyJob, Outcome, Step
 from gramsvd._core.passes import Sparse, Summary
 from gramsvd._types import Array, DType
 
-class Plan:
+class Plan(Generic[Outcome]):
     def __init__(
-        self,
-        job: Job,
-        dtype: DType,
-        threads: int | None,
-        *,
-        final: bool = False,
-        no_thin_pass: bool = False,
-        deflate: Array | None = None,
+        self, job: AnyJob[Outcome], dtype: DType, threads: int | None, *, final: bool = False
     ) -> None: ...
     @property
     def step(self) -> Step: ...
     @property
-    def found(self) -> Found | None: ...
-    @property
-    def summary(self) -> Summary | None: ...
+    def result(self) -> Outcome: ...
     def advance(
-        self, summary: Summary, head: Array | None = None, head_weights: Array | None = None
+        self,
+        summary: Summary,
+        head: Array | Sparse | None = None,
+        head_weights: Array | None = None,
     ) -> Step: ...
 
+class WidePlan(Plan[Outcome]):
+    def __init__(
+        self,
+        job: AnyJob[Outcome],
+        dtype: DType,
+        threads: int | None,
+        shape: tuple[int, int],
+        b: Array | None,
+        weights: Array | None,
+    ) -> None: ...
+    def finish(self, moments: tuple[Any, Any], long_factor: Array | None) -> None: ...
+    def finish_weightless(
+        self, rows: Array | Sparse, places: Array, long_factor: Array | None
+    ) -> None: ...
+    def short_factor(self) -> Array: ...
+
 def in_memory(
-    job: Job,
+    job: AnyJob[Outcome],
     a: Array | Sparse,
     dtype: DType,
     threads: int | None,
@@ -36,6 +46,6 @@ def in_memory(
     weights: Array | None = None,
     tall: Array | Callable[[int], Array] | None = None,
     tall_is_new: bool = False,
-    deflate: Array | None = None,
-) -> Found: ...
+    may_transpose: bool = False,
+) -> Outcome: ...
 def fix_signs(vh: Array, u: Array, threads: int | None) -> None: ...

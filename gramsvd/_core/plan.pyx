@@ -3,7 +3,7 @@ cimport numpy as cnp
 from libc.stdint cimport int64_t
 
 from gramsvd._core cimport c
-from gramsvd._core.passes cimport Summary, adopt_product, copy_request, view_rows
+from gramsvd._core.passes cimport Summary, adopt_product, copy_request, view_block, view_rows
 from gramsvd._core.runtime cimport check, doubles, start, to_type, view
 
 from math import prod
@@ -11,7 +11,8 @@ from math import prod
 import numpy as np
 
 from gramsvd._core import paper
-from gramsvd._core.job import METHODS, Found, Step
+from gramsvd._core.job import METHODS, Step
+from gramsvd._core.results import Fit, Qr, Svd
 from gramsvd._results import Info
 from gramsvd._types import real_type
 
@@ -19,6 +20,7 @@ cnp.import_array()
 
 cdef tuple GOALS = ("svd", "qr", "lstsq"), PRECISIONS = ("float64", "double-double")
 cdef object FLOAT64 = np.dtype(float), COMPLEX128 = np.dtype(complex)
+cdef object NOTHING = np.empty(0)  # stands for an array that is not wanted
 
 
 cdef c.gs_status call_solver(void *host, int n, double *gram, double *r, double *values,
@@ -52,7 +54,7 @@ cdef object describe(const c.gs_info *info):
                 info.passes, seconds)
 
 
-cdef int describe_stack(found, const c.gs_info *infos, tuple shape, int64_t count) except -1:
+cdef int describe_stack(result, const c.gs_info *infos, tuple shape, int64_t count) except -1:
     counts, figures = np.empty((4, count), np.int64), np.empty((7, count))
     cdef int64_t[:, ::1] whole = counts
     cdef double[:, ::1] real = figures
@@ -64,44 +66,68 @@ cdef int describe_stack(found, const c.gs_info *infos, tuple shape, int64_t coun
         real[2, i], real[3, i] = infos[i].cond, infos[i].error_bound
         real[4, i], real[5, i] = infos[i].gram_seconds, infos[i].factor_seconds
         real[6, i] = infos[i].multiply_seconds
-    rank, precision, passes, found.rank = counts.reshape(4, *shape)
-    found.norm, found.rest, cond, bound, *seconds = figures.reshape(7, *shape)
-    found.info = Info(rank, cond, bound, np.array(PRECISIONS)[precision], passes,
-                      dict(zip(("gram", "factor", "multiply"), seconds)))
+    rank, precision, passes, solution_rank = counts.reshape(4, *shape)
+    norm, discarded, cond, bound, *seconds = figures.reshape(7, *shape)
+    result.info = Info(rank, cond, bound, np.array(PRECISIONS)[precision], passes,
+                       dict(zip(("gram", "factor", "multiply"), seconds)))
+    if isinstance(result, Svd):
+        result.norm, result.discarded = norm, discarded
+    elif isinstance(result, Fit):
+        result.rank = solution_rank
     return 0
 
 
+ctypedef struct Shape:
+    int64_t stored, weighted  # all the rows, and those of nonzero weight
+    int64_t columns, sides  # of A and of b
+    int64_t made  # the columns that Vh or R is made with: none, if the host makes them itself
+
+
 cdef class Call:
-    """A job as the C library takes it, and the arrays that it fills."""
+    """A job as the C library takes it, and the result whose arrays it fills."""
     cdef c.gs_context context
     cdef c.gs_job wanted
     cdef c.gs_results results
-    cdef object job, dtype, threads, deflate, failure, weak, arrays, ridge, make_tall, tall
+    cdef object job, dtype, threads, failure, weak, ridge, make_tall, tall
+    cdef readonly object result
 
     def __dealloc__(self):
         c.gs_product_free(self.results.inference.basis)
 
-    cdef int prepare(self, job, cnp.dtype dtype, threads, deflate) except -1:
+    cdef int prepare(self, job, cnp.dtype dtype, threads) except -1:
         cdef c.gs_job *wanted = &self.wanted
-        self.job, self.dtype, self.threads, self.deflate = job, dtype, threads, deflate
+        self.job, self.dtype, self.threads = job, dtype, threads
         wanted.goal = <c.gs_goal><int>GOALS.index(job.goal)
         wanted.method = <c.gs_method><int>METHODS.index(job.method)
         wanted.type = to_type(dtype)
-        wanted.tall, wanted.center = job.tall, job.center
-        wanted.scale = job.scale and not job.center_rows
-        wanted.row_change = <c.gs_row_change><int>job.row_change
+        wanted.tall, wanted.center, wanted.rest = job.tall, job.center, job.keeps_summary
+        wanted.solver, wanted.host = call_solver, <void *>self
+        if wanted.goal == c.GS_SVD:
+            self.prepare_svd(job)
+        elif wanted.goal == c.GS_LSTSQ:
+            self.prepare_lstsq(job)
+        return 0
+
+    cdef int prepare_svd(self, job) except -1:
+        cdef c.gs_job *wanted = &self.wanted
+        wanted.k, wanted.fraction, wanted.scale = job.k or 0, job.fraction, job.scale
+        wanted.values_only = not job.vectors
+        if job.by_rows:
+            wanted.row_change = <c.gs_row_change>(wanted.center * <int>c.GS_CENTER_ROWS
+                                                  + wanted.scale * <int>c.GS_SCALE_ROWS)
+            wanted.center = wanted.scale = False
         if job.tolerances is not None:
             wanted.truncates = True
             wanted.rtol, wanted.atol, wanted.max_error = [x or 0 for x in job.tolerances]
-        wanted.k, wanted.fraction, wanted.rest = job.k or 0, job.fraction, job.rest
-        wanted.rcond = -1 if job.rcond is None else job.rcond
-        wanted.targets = job.targets
+        return 0
+
+    cdef int prepare_lstsq(self, job) except -1:
+        cdef c.gs_job *wanted = &self.wanted
+        wanted.rcond, wanted.targets = -1 if job.rcond is None else job.rcond, job.targets
         if job.ridge and np.any(job.ridge):
             self.ridge = np.array(job.ridge, float, ndmin=1)
             wanted.ridge, wanted.ridge_step = doubles(self.ridge), len(self.ridge) > 1
             wanted.ridge_is_positive = self.ridge.all()
-        wanted.deflate, wanted.column_factors = doubles(deflate), doubles(job.column_factors)
-        wanted.solver, wanted.host = call_solver, <void *>self
         return 0
 
     cdef object make(self, c.gs_matrix *matrix, tuple shape, dtype):
@@ -113,55 +139,58 @@ cdef class Call:
         view(array, matrix)
         return array
 
-    cdef int allocate(self, int64_t m, int64_t n, int64_t sides, tuple stack) except -1:
+    cdef object double_type(self):
+        return COMPLEX128 if self.wanted.type.parts == 2 else FLOAT64
+
+    cdef int allocate(self, Shape shape, tuple stack) except -1:
         cdef c.gs_results *out = &self.results
-        cdef int64_t count = min(m, n), k = self.wanted.k or count
+        cdef int64_t count = min(shape.weighted, shape.columns), k = self.wanted.k or count
         if k > count:
-            raise ValueError(f"k is {k}, and a {m} x {n} matrix has {count} singular values")
-        for vector in (self.deflate, self.job.column_factors):
-            if vector is not None and len(vector) != n:
-                check(c.GS_BAD_ARGUMENT)
-        dtype, real = self.dtype, real_type(self.dtype)
-        found = self.arrays = Found(None, m, float(m))
+            check(c.GS_BAD_ARGUMENT)
+        common = None, shape.weighted, float(shape.weighted), None, None
         if self.wanted.goal == c.GS_QR:
-            found.r = self.make(&out.r, (*stack, count, n), dtype)
+            self.result = Qr(*common, self.make(&out.r, (*stack, count, shape.made), self.dtype))
             return 0
-        found.s = self.make(&out.s, (*stack, k), real)
+        s = self.make(&out.s, (*stack, k), real_type(self.dtype))
         out.s.rows = 1
         if self.wanted.goal == c.GS_LSTSQ:
-            return self.allocate_fit(count, n, sides, stack)
-        if self.job.vectors:
-            found.vh = self.make(&out.vh, (*stack, k, n), dtype)
-        if self.wanted.center:
-            found.mean = np.empty((*stack, n), complex if self.wanted.type.parts == 2 else float)
-        if self.wanted.scale:
-            found.scale = np.empty((*stack, n))
-        out.mean, out.scale = doubles(found.mean), doubles(found.scale)
+            self.result = Fit(*common, s, *self.allocate_fit(shape, stack), 0, None, (), 0.0)
+            return 0
+        result = self.result = Svd(*common, s, NOTHING, NOTHING, NOTHING, 0.0, 0.0)
+        cdef int64_t moments = shape.stored if self.wanted.row_change else shape.columns
+        if not self.wanted.values_only:
+            result.vh = self.make(&out.vh, (*stack, k, shape.made), self.dtype)
+        if self.job.center:
+            result.mean = np.empty((*stack, moments), self.double_type())
+            out.mean = doubles(result.mean)
+        if self.job.scale:
+            result.scale = np.empty((*stack, moments))
+            out.scale = doubles(result.scale)
         return 0
 
-    cdef int allocate_fit(self, int64_t count, int64_t n, int64_t sides, tuple stack) except -1:
+    cdef tuple allocate_fit(self, Shape shape, tuple stack):
+        """The arrays of a `Fit` that follow `s`."""
         cdef c.gs_results *out = &self.results
-        found, job, dtype, real = self.arrays, self.job, self.dtype, real_type(self.dtype)
-        double = COMPLEX128 if self.wanted.type.parts == 2 else FLOAT64
+        cdef int64_t n = shape.columns, sides = shape.sides, count = min(shape.weighted, n)
+        dtype, real = self.dtype, real_type(self.dtype)
+        residuals = intercept = factor = coordinates = NOTHING
         if self.wanted.ridge_step and len(self.ridge) != sides:
             check(c.GS_BAD_ARGUMENT)
-        found.x = self.make(&out.x, (*stack, n, sides), dtype)
-        found.standard_errors = self.make(&out.errors, (*stack, n, sides), real)
-        if job.residuals:
-            found.residuals = self.make(&out.residuals, (*stack, sides), real)
+        x = self.make(&out.x, (*stack, n, sides), dtype)
+        errors = self.make(&out.errors, (*stack, n, sides), real)
+        figures = self.make(&out.inference.figures, (*stack, c.GS_FIT_FIGURES, sides), FLOAT64)
         if self.wanted.center:
-            found.intercept = self.make(&out.intercept, (*stack, sides), dtype)
+            intercept = self.make(&out.intercept, (*stack, sides), dtype)
+        if self.job.inference:
+            residuals = self.make(&out.residuals, (*stack, sides), real)
+            factor = np.zeros((*stack, count, n + 1), self.double_type())
+            view(factor, &out.inference.factor)
         out.residuals.rows = out.intercept.rows = 1
-        found.figures = self.make(&out.inference.figures, (*stack, c.GS_FIT_FIGURES, sides),
-                                  FLOAT64)
-        if job.inference:
-            found.factor = np.zeros((*stack, count, n + 1), double)
-            view(found.factor, &out.inference.factor)
-        if job.basis and not stack:
-            found.c = self.make(&out.inference.c, (count, sides), double)
+        if self.job.basis and not stack:
+            coordinates = self.make(&out.inference.c, (count, sides), self.double_type())
         self.weak = bytearray(n * prod(stack))
         out.weak = <c.flag *><char *>self.weak
-        return 0
+        return x, errors, residuals, intercept, figures, factor, coordinates
 
     cdef int conclude(self, c.gs_status status, const c.gs_info *info) except -1:
         try:
@@ -184,24 +213,27 @@ cdef class Call:
         return 0
 
     cdef object report(self):
-        """For one matrix."""
+        """Completes the result for one matrix."""
         cdef c.gs_results *out = &self.results
-        found = self.arrays
-        found.info, found.rank = describe(&out.info), out.info.solution_rank
-        found.norm, found.rest = out.info.norm, out.info.rest
-        if self.wanted.goal == c.GS_SVD and out.count < len(found.s):
-            found.s = found.s[:out.count].copy()
-            found.vh = None if found.vh is None else found.vh[:out.count].copy()
-        if self.wanted.goal == c.GS_LSTSQ:
-            if self.job.residuals and not found.rank == out.x.rows < found.rows:
-                found.residuals = found.residuals[:0]
+        result = self.result
+        result.info = describe(&out.info)
+        if self.wanted.goal == c.GS_SVD:
+            result.norm, result.discarded = out.info.norm, out.info.rest
+            if out.count < len(result.s):
+                result.s = result.s[:out.count].copy()
+                view(result.s, &out.s)
+                if not self.wanted.values_only:
+                    result.vh.resize((out.count, out.vh.cols), refcheck=False)
+                    view(result.vh, &out.vh)
+        elif self.wanted.goal == c.GS_LSTSQ:
+            result.rank = out.info.solution_rank
             if out.inference.basis:
-                found.c = found.c[:out.inference.directions]
-                found.basis = adopt_product(out.inference.basis)
+                result.c = result.c[:out.inference.directions]
+                result.basis = adopt_product(out.inference.basis)
                 out.inference.basis = NULL
             if out.weak_rcond:
-                found.weak_columns, found.weak_rcond = self.weak_columns(), out.weak_rcond
-        return found
+                result.weak_columns, result.weak_rcond = self.weak_columns(), out.weak_rcond
+        return result
 
     cdef tuple weak_columns(self):
         """Of any matrix in a stack."""
@@ -213,15 +245,15 @@ cdef class Plan(Call):
     """Says which pass comes next, and is handed its summary. It lives in one process.
 
     With `final`, the first summary is all that there is. The first step depends on the job alone.
+    `result` is complete once a step has no request.
     """
     cdef c.gs_plan *plan
     cdef list summaries  # those that the plan may still read
-    cdef readonly object step, found, summary
+    cdef readonly object step
 
-    def __init__(self, job, cnp.dtype dtype not None, threads, *, bint final=False,
-                 bint no_thin_pass=False, deflate=None):
-        self.prepare(job, dtype, threads, deflate)
-        self.wanted.final, self.wanted.no_thin_pass = final, no_thin_pass
+    def __init__(self, job, cnp.dtype dtype not None, threads, *, bint final=False):
+        self.prepare(job, dtype, threads)
+        self.wanted.final = final
         self.plan = c.gs_plan_new(&self.wanted)
         if not self.plan:
             check(c.GS_NO_MEMORY)
@@ -235,18 +267,18 @@ cdef class Plan(Call):
         cdef const c.gs_step *step = c.gs_plan_step(self.plan)
         self.step = Step(adopt_product(c.gs_product_copy(step.product)) if step.product else None,
                          copy_request(step.request) if step.request else None,
-                         step.centered, step.with_head)
+                         step.centered, step.with_head, step.with_moments)
         return 0
 
     def advance(self, Summary summary not None, head=None, head_weights=None):
         """`head` is the first min(rows, n) rows of nonzero weight, if the step asked for it."""
         cdef c.gs_rows first
         cdef c.gs_status status
-        if self.arrays is None:
+        cdef int64_t n = summary.columns - self.wanted.targets
+        if self.result is None:
             self.dtype = summary.dtype
-            self.allocate(summary.rows, summary.columns - self.wanted.targets,
-                          summary.sides + self.wanted.targets, ())
-            self.arrays.weight = summary.weight[0]
+            self.allocate(Shape(0, summary.rows, n, summary.sides + self.wanted.targets, n), ())
+            self.result.weight = summary.weight[0]
         head_weights = view_rows(&first, head, None, head_weights, 1)
         self.summaries.append(summary)
         start(&self.context, self.threads)
@@ -255,11 +287,84 @@ cdef class Plan(Call):
                                        &self.results)
         self.conclude(status, &self.results.info)
         if c.gs_plan_summary(self.plan) == summary.pointer:
-            self.summary, self.summaries = summary, [summary]
+            self.summaries = [summary]
+            self.keep(summary)
         self.read_step()
-        if self.step.product is not None or self.step.request is None:
-            self.found = self.report()
+        if self.step.request is None:
+            self.report()
         return self.step
+
+    cdef int keep(self, Summary summary) except -1:
+        if self.wanted.rest:
+            self.result.summary = summary
+        return 0
+
+
+cdef class WidePlan(Plan):
+    """The plan for a wide matrix of this shape, whose steps are passes over the transpose.
+
+    Those end with the long factor, which has a row for each column of the matrix. Call `finish`
+    with it, then `finish_weightless` for any rows of weight 0, and last `short_factor`.
+    """
+    cdef object b, mean
+    cdef int64_t rows
+
+    def __init__(self, job, cnp.dtype dtype not None, threads, shape, cnp.ndarray b, weights):
+        cdef c.gs_rows rows
+        self.prepare(job, dtype, threads)
+        self.b, self.rows, self.summaries = b, shape[0], []
+        weights = view_rows(&rows, np.broadcast_to(0.0, shape), b, weights, 1)
+        check(c.gs_plan_new_wide(&self.wanted, &rows, &self.plan))
+        weighted = self.rows if weights is None else np.count_nonzero(weights)
+        self.allocate(Shape(self.rows, weighted, shape[1], rows.b.cols, 0), ())
+        if weights is not None:
+            self.result.weight = float(weights.sum())
+        self.read_step()
+
+    cdef int keep(self, Summary summary) except -1:
+        """The summary of the transpose is of no use to the caller."""
+        return 0
+
+    def finish(self, moments, cnp.ndarray long_factor):
+        """`moments` are those that a step asked for. The long factor is completed where it lies."""
+        cdef c.gs_matrix factor
+        cdef c.gs_status status
+        self.mean, scale = moments
+        if self.mean is not None:
+            self.results.mean = doubles(self.mean)
+        if self.wanted.goal == c.GS_SVD and self.mean is not None:
+            self.result.mean = self.mean
+        if scale is not None:
+            self.result.scale, self.results.scale = scale, doubles(scale)
+        view(long_factor, &factor)
+        start(&self.context, self.threads)
+        with nogil:
+            status = c.gs_finish_wide(&self.context, self.plan, &factor, &self.results)
+        check(status)
+        self.report()
+
+    def finish_weightless(self, rows, const int64_t[::1] places, cnp.ndarray long_factor):
+        """`rows` are the matrix's rows at `places`. Only U needs the long factor."""
+        cdef c.gs_matrix some, factor
+        cdef c.gs_status status
+        view_block(rows, &some, self.threads)
+        view(long_factor, &factor)
+        if some.rows != places.shape[0]:
+            check(c.GS_BAD_ARGUMENT)
+        cdef const int64_t *first = &places[0] if some.rows else NULL
+        start(&self.context, self.threads)
+        with nogil:
+            status = c.gs_finish_weightless(&self.context, self.plan, &some, first, &factor,
+                                            &self.results)
+        check(status)
+
+    def short_factor(self):
+        """U or Q."""
+        cdef c.gs_matrix out
+        count = self.results.r.rows if self.wanted.goal == c.GS_QR else self.results.count
+        factor = self.make(&out, (self.rows, count), self.dtype)
+        check(c.gs_write_short_factor(self.plan, &out))
+        return factor
 
 
 cdef object offsets(array, tuple stack):
@@ -292,18 +397,17 @@ cdef object solve_stack(Call call, c.gs_rows *rows, c.gs_matrix *target, bint ta
         status = c.gs_solve_stack(&call.context, &call.wanted, rows, target, tall_is_new,
                                   &call.results, &stack)
     call.conclude(status, stack.infos)
-    describe_stack(call.arrays, stack.infos, shape, stack.count)
+    describe_stack(call.result, stack.infos, shape, stack.count)
     if b is not None:
-        call.arrays.weak_columns = call.weak_columns()
-    return call.arrays
+        call.result.weak_columns = call.weak_columns()
+    return call.result
 
 
 def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, weights=None,
-              tall=None, bint tall_is_new=False, deflate=None):
+              tall=None, bint tall_is_new=False, bint may_transpose=False):
     """The whole plan, for a matrix or a stack. A new `tall` holds nothing of the user's.
 
     For one matrix, `tall` may be a function that gives the array for a number of columns.
-    In a stack, every matrix must have the same number of nonzero weights.
     """
     cdef Call call = Call.__new__(Call)
     cdef c.gs_rows rows
@@ -311,22 +415,24 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
     cdef c.gs_status status
     cdef Summary summary = Summary.__new__(Summary)
     cdef c.gs_matrix *target = NULL
-    call.prepare(job, dtype, threads, deflate)
-    free_u = None
-    if job.tall_if_free and job.k and tall is None:
-        tall = free_u = np.empty((a.shape[0], job.k), dtype)  # its pages cost nothing until used
-        call.wanted.tall_if_free = True
+    call.prepare(job, dtype, threads)
+    call.wanted.may_transpose = may_transpose
+    if tall is None and call.wanted.k and job.tall_if_free:
+        tall = np.empty((a.shape[0], job.k), dtype)  # its pages cost nothing until they are used
+        call.wanted.tall_if_free = tall_is_new = True
     if callable(tall):
         call.make_tall, call.wanted.make_tall = tall, call_make_tall
     else:
-        target = view(tall, &tall_view)
+        call.tall, target = tall, view(tall, &tall_view)
     weights = view_rows(&rows, a, b, weights, threads)
     rows.type = call.wanted.type
     stack = a.shape[:-2]
-    m = rows.a.rows
-    if weights is not None and weights.size:
-        m = np.count_nonzero(weights[(0,) * (weights.ndim - 1)])
-    call.allocate(m, rows.a.cols, rows.b.cols, stack)
+    cdef int64_t weighted = rows.a.rows
+    if weights is not None and stack:
+        weighted = np.count_nonzero(weights, axis=-1).min(initial=weighted)
+    elif weights is not None:
+        weighted = np.count_nonzero(weights)
+    call.allocate(Shape(rows.a.rows, weighted, rows.a.cols, rows.b.cols, rows.a.cols), stack)
     start(&call.context, threads)
     if stack:
         return solve_stack(call, &rows, target, tall_is_new, (a, b, tall, weights))
@@ -334,14 +440,15 @@ def in_memory(job, a, cnp.dtype dtype not None, threads, *, cnp.ndarray b=None, 
         status = c.gs_solve(&call.context, &call.wanted, &rows, target, tall_is_new, &call.results,
                             &summary.pointer)
     call.conclude(status, &call.results.info)
-    found = call.report()
-    if call.results.has_free_tall:
-        found.free_u = free_u
+    result = call.report()
+    if call.wanted.tall or (call.wanted.tall_if_free and call.results.has_free_tall):
+        result.tall = call.tall
     if summary.pointer:
-        found.weight = summary.pointer.weight[0]
-        if call.wanted.rest:
-            found.summary = summary
-    return found
+        result.weight = summary.pointer.weight[0]
+        result.summary = summary if call.wanted.rest else None
+    elif weights is not None:
+        result.weight = float(weights.sum())
+    return result
 
 
 def fix_signs(cnp.ndarray vh not None, cnp.ndarray u not None, threads):

@@ -24,7 +24,12 @@ class NotFinite(ValueError):
     """The rows hold a NaN or an infinity; the caller knows what to call them, and says where."""
 
 
+class Declined(Exception):
+    """The transpose of a wide matrix cannot vouch for the answer, but the matrix's own rows can."""
+
+
 cdef dict EXCEPTIONS = {
+    c.GS_DECLINED: Declined,
     c.GS_NOT_FINITE: NotFinite,
     c.GS_OVERFLOW: OverflowError,
     c.GS_NO_MEMORY: MemoryError,
@@ -136,10 +141,10 @@ def threads_are_configured():
     return c.gs_threads_are_configured()
 
 
-def copied(cnp.ndarray array not None, dtype, threads):
-    """As `array.astype(dtype)`, but on several threads where that only moves bytes."""
-    if array.dtype != dtype or not array.flags.forc:
-        return array.astype(dtype)
+def copied(cnp.ndarray array not None, threads):
+    """A copy, which several threads make if the array is contiguous."""
+    if not array.flags.forc:
+        return array.copy("K")
     cdef c.gs_context context
     cdef cnp.ndarray copy = np.empty_like(array)
     cdef size_t size = array.nbytes

@@ -1,28 +1,33 @@
-"""The one door: whatever a user passes becomes a checked problem, or a clear error."""
+"""The one door: whatever a user passes becomes a checked source of rows, or a clear error."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gramsvd._core.job import Job
+from gramsvd._core.job import AnyJob, LstsqJob
 from gramsvd._core.runtime import MAX_COLUMNS
 from gramsvd._input import arguments, beside, output
 from gramsvd._input import inner_product as _inner_product
 from gramsvd._input.arguments import USUAL_NAMES, Names
 from gramsvd._input.containers import is_dask
-from gramsvd._input.matrices import for_named_method, open_matrix
+from gramsvd._input.matrices import for_named_method, open_matrix, source_of
 from gramsvd._input.pairing import paired
+from gramsvd._input.weights import check_stack
 from gramsvd._optional import is_a
 from gramsvd._results import warn_caller
-from gramsvd._rows.problem import Problem, Shared
-from gramsvd._types import working_type
+from gramsvd._rows import mpi
+from gramsvd._rows.rows import Output
+from gramsvd._rows.source import Source
 
-__all__ = ["Names", "describe", "describe_call", "open_matrix", "paired"]
+__all__ = ["Names", "describe", "open_matrix", "paired", "run", "source_of"]
+
+Result = TypeVar("Result")
 
 
 def describe(
-    job: Job,
+    job: AnyJob[Any],
     a: Any,
     *,
     b: Any = None,
@@ -32,14 +37,16 @@ def describe(
     progress: bool = False,
     out: Any = None,
     overwrite_a: bool = False,
-    full_matrices: bool = False,
     mode: Any = "reduced",
-    at_most_k: bool = False,
     is_batch: bool = False,
     names: Names = USUAL_NAMES,
     part: str = "",
-) -> Problem:
-    """`part` is "batch", "chunk" or "rank" for rows that are not the whole matrix."""
+) -> Source:
+    """Checks the call, and leaves plain values in the job.
+
+    `part` is "batch" or "rank" for rows that are not the whole matrix, and so are never transposed.
+    With `is_batch`, other calls bring more rows, so these need not have any weight.
+    """
     arguments.check_job(job)
     if mode != "reduced":
         arguments.check_mode(mode)
@@ -49,64 +56,72 @@ def describe(
         raise ValueError("out receives U or Q, and this call computes neither; leave it out")
     if inner_product is not None:
         _check_beside_inner_product(job, weights)
-    if (job.center or job.center_rows or weights is not None) and job.goal == "svd":
+    if (job.center or weights is not None) and job.goal == "svd":
         _warn_of_field(a)
     lazy_b = is_dask(b)
     a, b, weights = paired(a, b, weights, names)
-    stacks = not part and not job.rest
+    stacks = not part and not job.keeps_summary
     matrix = open_matrix(a, names, stacks, 1 if part == "rank" else threads)
     if part == "rank" and (matrix.lazy or lazy_b):
         raise TypeError("a Dask array cannot be used with comm; pass each rank's rows as an array")
     if job.method != "auto":
-        matrix = for_named_method(matrix, a)
-    problem = Problem(job, matrix, working_type(matrix.dtype), threads, progress)
-    problem.full_matrices, problem.at_most_k, problem.is_batch = full_matrices, at_most_k, is_batch
-    if job.goal == "lstsq":
-        beside.attach_right_side(problem, b, names)
-        arguments.check_ridge_count(job, problem.b.columns if problem.b else 0)
-    if job.tolerances is not None and matrix.stack:
+        matrix = for_named_method(job, matrix, a)
+    rows = source_of(matrix, threads, progress)
+    if isinstance(job, LstsqJob):
+        beside.attach_right_side(rows, b, names)
+        arguments.check_ridge_count(job, rows.sides.columns)
+    if matrix.stack and job.count(0, 0) is None:
         raise ValueError(
             "a stack takes no rtol, atol or max_error, since its matrices would keep different "
             "numbers of triplets; pass k, or the matrices one at a time"
         )
     if inner_product is not None:
-        _inner_product.attach(problem, inner_product)
+        _inner_product.attach(rows, inner_product)
     if weights is not None:
-        beside.attach_weights(problem, weights, names, deferred=part in ("chunk", "rank"))
-    if problem.a.lazy:
-        beside.line_up(problem)
+        beside.attach_weights(rows, weights, names, deferred=part == "rank")
+        check_stack(job, rows)
+    if rows.a.lazy:
+        beside.line_up(rows)
     if job.method != "auto":
-        arguments.check_named_method(job, problem.dtype, matrix.sparse, weights is not None)
+        arguments.check_named_method(job, rows.dtype, matrix.sparse, weights is not None)
     if matrix.columns > MAX_COLUMNS:
-        _check_short_side(problem, transposable=not part)
+        _check_short_side(rows, transposable=not part)
     if out is not None:
-        output.attach(problem, out, overwrite_a)
-    elif overwrite_a and job.tall:
-        problem.overwrite = output.can_hold_result(matrix.data, problem.dtype)
-    if isinstance(problem.weights, np.ndarray) and (out is not None or problem.overwrite):
-        problem.weights = problem.weights.copy()  # they may lie in what is about to be written
-    if part == "rank" and problem.out is not None:
-        problem.check_out(matrix.rows, problem.out.columns)
-    elif (
-        part in ("", "batch")
-        and problem.a.is_counted
-        and (weights is None or not is_dask(problem.weights))
-    ):
-        problem.job = problem.job_for(problem.a.rows, problem.weighted_rows())
-        if out is not None and not job.counts_late:
-            problem.check_out(problem.a.rows, problem.tall_columns())
-    return problem
+        output.attach(rows, out, overwrite_a)
+    elif overwrite_a and job.tall and output.can_hold_result(matrix.data, rows.dtype):
+        rows.out = Output(over_input=True, holds_users_data=True)
+    if rows.out.holds_users_data and isinstance(rows.weights, np.ndarray):
+        rows.weights = rows.weights.copy()  # they may lie in what is about to be written
+    if part == "rank":
+        rows.check_out(matrix.rows, rows.out.given.columns if rows.out.given else 0)
+    elif rows.a.is_counted and (weights is None or not is_dask(rows.weights)):
+        _fit_to_rows(job, rows, is_batch)
+    return rows
 
 
-def describe_call(job: Job, a: Any, *, comm: Any, **options: Any) -> Problem | Shared:
-    """As `describe`, for the functions that take a communicator."""
+def run(
+    driver: Callable[[Source], Result], job: AnyJob[Any], a: Any, *, comm: Any, **options: Any
+) -> Result:
+    """Describes the call and runs its driver, in this process or on every rank of `comm`."""
     if comm is None:
-        return describe(job, a, **options)
+        return driver(describe(job, a, **options))
     arguments.check_comm(comm)
-    return Shared(comm, partial(describe, job, a, **options, part="rank"))
+    open_own = partial(describe, job, a, **options, part="rank")
+    # These two drivers read the rows again once their first plan has finished.
+    goes_on = options.get("inner_product") is not None or (isinstance(job, LstsqJob) and job.basis)
+    return mpi.together(comm, job, open_own, driver, ends_with_plan=not goes_on)
 
 
-def _check_beside_inner_product(job: Job, weights: Any) -> None:
+def _fit_to_rows(job: AnyJob[Any], rows: Source, is_batch: bool) -> None:
+    a, weighted = rows.a, rows.weighted_rows()
+    if not is_batch:
+        rows.check_some_weight(a.rows, weighted)
+    job.fit_to(a.rows, weighted, a.columns)
+    if rows.out.given and (count := job.count(weighted, a.columns)) is not None:
+        rows.check_out(a.rows, count)
+
+
+def _check_beside_inner_product(job: AnyJob[Any], weights: Any) -> None:
     if weights is not None:
         raise ValueError(
             "weights and inner_product cannot be given together; weights are the diagonal of an "
@@ -124,8 +139,8 @@ def _warn_of_field(a: Any) -> None:
         )
 
 
-def _check_short_side(problem: Problem, transposable: bool) -> None:
-    a = problem.a
+def _check_short_side(rows: Source, transposable: bool) -> None:
+    a = rows.a
     short = min(a.rows, a.columns) if transposable else a.columns
     if short > MAX_COLUMNS:
         other = "scipy.sparse.linalg.svds" if a.sparse else "scipy.linalg"

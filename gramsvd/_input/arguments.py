@@ -5,7 +5,7 @@ import numbers
 import operator
 from typing import Any, NamedTuple
 
-from gramsvd._core.job import METHODS, Job, Tolerances
+from gramsvd._core.job import METHODS, AnyJob, LstsqJob, SvdJob, Tolerances
 from gramsvd._inference import ERRORS
 from gramsvd._types import DType
 
@@ -84,7 +84,7 @@ def _ridge(ridge: Any) -> float | tuple[float, ...]:
     return _amount(float(ridge) if isinstance(ridge, bool) else ridge, "ridge")
 
 
-def check_ridge_count(job: Job, targets: int) -> None:
+def check_ridge_count(job: LstsqJob, targets: int) -> None:
     if isinstance(job.ridge, tuple) and len(job.ridge) not in (1, targets):
         raise ValueError(
             f"ridge has {len(job.ridge)} entries, and there are {targets} targets; pass one "
@@ -92,39 +92,43 @@ def check_ridge_count(job: Job, targets: int) -> None:
         )
 
 
-def _read_center(job: Job) -> None:
+def _check_svd(job: SvdJob) -> None:
     center: Any = job.center
-    if center not in ("rows", "columns"):
-        raise ValueError(f'center must be True, False, "columns" or "rows", not {center!r}')
-    job.center_rows, job.center = center == "rows", center == "columns"
-
-
-def check_errors(errors: Any) -> None:
-    if not isinstance(errors, str) or errors not in ERRORS:
-        raise ValueError(f"errors must be one of {', '.join(map(repr, ERRORS))}, not {errors!r}")
-
-
-def check_job(job: Job) -> None:
-    """Leaves plain Python values in it."""
-    methods = QR_METHODS if job.goal == "qr" else METHODS
-    if not isinstance(job.method, str) or job.method not in methods:
-        choices = ", ".join(map(repr, methods))
-        raise ValueError(f"method must be one of {choices}, not {job.method!r}")
     if job.k is not None:
         job.k = positive_count(job.k, "k")
-    if isinstance(job.center, str) and job.goal == "svd":
-        _read_center(job)
+    if isinstance(center, str):
+        if center not in ("rows", "columns"):
+            raise ValueError(f'center must be True, False, "columns" or "rows", not {center!r}')
+        job.center, job.by_rows = True, center == "rows"
     if job.tolerances is not None:
         job.tolerances = Tolerances(
             *(x if x is None else _amount(x, name) for name, x in job.tolerances._asdict().items())
         )
     if type(job.center) is not bool or type(job.scale) is not bool:
-        job.center = _flag(job.center, "intercept" if job.goal == "lstsq" else "center")
-        job.scale = _flag(job.scale, "scale")
+        job.center, job.scale = _flag(job.center, "center"), _flag(job.scale, "scale")
+
+
+def _check_lstsq(job: LstsqJob) -> None:
+    if not isinstance(job.errors, str) or job.errors not in ERRORS:
+        choices = ", ".join(map(repr, ERRORS))
+        raise ValueError(f"errors must be one of {choices}, not {job.errors!r}")
+    job.center = _flag(job.center, "intercept")
     if job.rcond is not None:
         job.rcond = _cut_off(job.rcond)
     if type(job.ridge) is not float or job.ridge != 0:
         job.ridge = _ridge(job.ridge)
+
+
+def check_job(job: AnyJob[Any]) -> None:
+    """Leaves plain Python values in it."""
+    methods = QR_METHODS if job.goal == "qr" else METHODS
+    if not isinstance(job.method, str) or job.method not in methods:
+        choices = ", ".join(map(repr, methods))
+        raise ValueError(f"method must be one of {choices}, not {job.method!r}")
+    if isinstance(job, SvdJob):
+        _check_svd(job)
+    elif isinstance(job, LstsqJob):
+        _check_lstsq(job)
 
 
 def check_mode(mode: Any) -> None:
@@ -135,14 +139,14 @@ def check_mode(mode: Any) -> None:
         )
 
 
-def check_named_method(job: Job, dtype: DType, sparse: bool, weighted: bool) -> None:
+def check_named_method(job: AnyJob[Any], dtype: DType, sparse: bool, weighted: bool) -> None:
     limits = {
         "is for real matrices, and a is complex": dtype.kind == "c",
         "is for dense matrices, and a is sparse": sparse,
         "takes no weights": weighted,
-        "does not center": job.center or job.center_rows,
-        "takes no tolerances": job.tolerances is not None,
-        "does not scale": job.scale,
+        "does not center": job.center,
+        "takes no tolerances": isinstance(job, SvdJob) and job.tolerances is not None,
+        "does not scale": isinstance(job, SvdJob) and job.scale,
     }
     for limit, exceeded in limits.items():
         if exceeded:

@@ -12,29 +12,29 @@ from gramsvd._input.arguments import Names
 from gramsvd._input.containers import computed, in_memory, is_dask, is_sparse, labels, recognise
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix, with_known_sizes
-from gramsvd._rows.problem import Problem
+from gramsvd._rows.rows import Rows
 from gramsvd._types import working_type
 
 
-def attach_right_side(problem: Problem, value: Any, names: Names) -> None:
+def attach_right_side(rows: Rows, value: Any, names: Names) -> None:
     b = recognise(np.zeros(()) if value is None else value, names.b)
-    if problem.a.stack:
-        _attach_stacked_side(problem, in_memory(b, names.b), names)
+    if rows.a.stack:
+        _attach_stacked_side(rows, in_memory(b, names.b), names)
         return
     if len(b.shape) not in (1, 2):
         raise np.linalg.LinAlgError(
             f"{names.b} is {len(b.shape)}-dimensional; pass a vector or a matrix"
         )
-    if problem.a.lazy or type(b) is not np.ndarray:
-        lazy = _stays_lazy(problem, b)
-        b = _at_hand(b, problem.a, names.b) if lazy is None else lazy
-    a = problem.a
+    if rows.a.lazy or type(b) is not np.ndarray:
+        lazy = _stays_lazy(rows, b)
+        b = _at_hand(b, rows.a, names.b) if lazy is None else lazy
+    a = rows.a
     if b.shape[0] != a.rows and a.is_counted:
         raise np.linalg.LinAlgError(
             f"{names.a} has {a.rows} rows and {names.b} has {b.shape[0]}; they must agree"
         )
-    problem.b = Matrix(b, names.b).labelled(labels(value))
-    problem.dtype = working_type(a.dtype, b.dtype)
+    rows.b = Matrix(b, names.b).labelled(labels(value))
+    rows.dtype = working_type(a.dtype, b.dtype)
 
 
 class StackedVectors(Matrix):
@@ -47,9 +47,9 @@ class StackedVectors(Matrix):
         return True
 
 
-def _attach_stacked_side(problem: Problem, b: Any, names: Names) -> None:
+def _attach_stacked_side(rows: Rows, b: Any, names: Names) -> None:
     """b holds vectors if it has one axis, or one fewer than a and their shape."""
-    a = problem.a = problem.a.counted()
+    a = rows.a = rows.a.counted()
     vectors = b.ndim == 1 or b.shape == (*a.stack, a.rows)
     sides = b[..., None] if vectors else b
     try:
@@ -62,19 +62,19 @@ def _attach_stacked_side(problem: Problem, b: Any, names: Names) -> None:
             f"shape {b.shape}; pass the shape {(*a.stack, a.rows)}, or that with one more axis for "
             "several targets"
         ) from None
-    problem.b = (StackedVectors if vectors else Matrix)(sides, names.b)
-    problem.dtype = working_type(a.dtype, b.dtype)
+    rows.b = (StackedVectors if vectors else Matrix)(sides, names.b)
+    rows.dtype = working_type(a.dtype, b.dtype)
 
 
 def _at_hand(b: Any, a: Matrix, name: str) -> Any:
     """b in a form that can be sliced beside a. It is loaded only if there is no other way."""
     b = computed(b, name)
     if is_sparse(b) and b.ndim == 2:
-        rows = sparse.checked(b, name).read()
+        csr = sparse.checked(b, name).read()
         if math.prod(b.shape) * b.dtype.itemsize <= _matrix.BLOCK_BYTES:
-            return rows.toarray()
+            return csr.toarray()
         # Its slices are dense, a block at a time.
-        return Stored(rows, name, b.shape, b.dtype, library="scipy")
+        return Stored(csr, name, b.shape, b.dtype, library="scipy")
     # Only these can be read by Dask's threads and sent to its processes.
     stays = isinstance(b, Stored) and (
         not a.lazy or b.library in ("zarr", *_matrix.IN_THIS_PROCESS)
@@ -82,49 +82,47 @@ def _at_hand(b: Any, a: Matrix, name: str) -> Any:
     return b if stays or isinstance(b, np.ndarray) else in_memory(b, name)
 
 
-def attach_weights(problem: Problem, value: Any, names: Names, deferred: bool) -> None:
+def attach_weights(rows: Rows, value: Any, names: Names, deferred: bool) -> None:
     """With `deferred`, a bad weight is reported once the rows before these are counted."""
-    weights, problem.weights_name = recognise(value, names.weights), names.weights
-    is_column = is_dask(weights) and weights.shape[1:] == (1,) and not problem.a.stack
+    weights, rows.weights_name = recognise(value, names.weights), names.weights
+    is_column = is_dask(weights) and weights.shape[1:] == (1,) and not rows.a.stack
     if is_column and isinstance(weights._meta, np.ndarray):
         weights = weights[:, 0]
-    may_stay = weights.ndim == 1 and not problem.a.stack
-    if may_stay and (lazy := _stays_lazy(problem, weights)) is not None:
-        if problem.a.is_counted:
-            _weights.check_shape(lazy.shape, problem.a, names.weights)
-        problem.weights = lazy
+    may_stay = weights.ndim == 1 and not rows.a.stack
+    if may_stay and (lazy := _stays_lazy(rows, weights)) is not None:
+        if rows.a.is_counted:
+            _weights.check_shape(lazy.shape, rows.a, names.weights)
+        rows.weights = lazy
         return
-    problem.a = problem.a.counted()
-    problem.weights = _weights.loaded(weights, problem.a, names.weights)
-    problem.flaw = _weights.find_bad_weight(problem.weights, names.weights)
-    if problem.flaw and not deferred:
-        raise problem.flaw.error()
-    if problem.weights.ndim > 1:
-        _weights.check_stack(problem)
+    rows.a = rows.a.counted()
+    rows.weights = _weights.loaded(weights, rows.a, names.weights)
+    rows.flaw = _weights.find_bad_weight(rows.weights, names.weights)
+    if rows.flaw and not deferred:
+        raise rows.flaw.error()
 
 
-def _stays_lazy(problem: Problem, other: Any) -> Any:
+def _stays_lazy(rows: Rows, other: Any) -> Any:
     """`other` as a Dask array that can be lined up with a, or None. Either may cost a pass."""
-    if not problem.a.lazy:
+    if not rows.a.lazy:
         return None
     if is_dask(other):
         other = chunks.with_known_columns(other)
-        if chunks.match_as_they_are(problem.a.data, other):
+        if chunks.match_as_they_are(rows.a.data, other):
             return other
-    problem.a = problem.a.counted()
-    is_tall = problem.a.rows >= problem.a.columns
+    rows.a = rows.a.counted()
+    is_tall = rows.a.rows >= rows.a.columns
     return with_known_sizes(other) if is_dask(other) and is_tall else None
 
 
-def line_up(problem: Problem) -> None:
+def line_up(rows: Rows) -> None:
     """Cuts the other Dask arrays where a is cut."""
-    a, b = problem.a.data, problem.b
+    a, b = rows.a.data, rows.b
 
     def cut(other: Any) -> Any:
         return chunks.beside(a, with_known_sizes(other) if known else other)
 
-    known = problem.a.is_counted
+    known = rows.a.is_counted
     if b is not None and is_dask(b.data):
-        problem.b = Matrix(cut(b.data), b.name).labelled(b.labels)
-    if is_dask(problem.weights):
-        problem.weights = cut(problem.weights)
+        rows.b = Matrix(cut(b.data), b.name).labelled(b.labels)
+    if is_dask(rows.weights):
+        rows.weights = cut(rows.weights)

@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from gramsvd._core.policy import hermitian_slack
 from gramsvd._input.containers import computed, in_memory, is_sparse, recognise
 from gramsvd._matrix import Matrix
 from gramsvd._optional import is_a
-from gramsvd._rows.problem import InnerProduct, Problem
+from gramsvd._rows.rows import InnerProduct, Rows
 from gramsvd._types import Array, working_type
 
 NAME = "inner_product"
 
 
-def attach(problem: Problem, value: Any) -> None:
-    a = problem.a = problem.a.counted()
+def attach(rows: Rows, value: Any) -> None:
+    a = rows.a = rows.a.counted()
     is_operator = is_a(value, "scipy.sparse.linalg", "LinearOperator")
     m = value if is_operator else computed(recognise(value, NAME), NAME)
     if tuple(m.shape) != (a.rows, a.rows):
@@ -24,18 +25,17 @@ def attach(problem: Problem, value: Any) -> None:
             f"shape {(a.rows, a.rows)}{hint}"
         )
     kind = working_type(np.dtype(float if m.dtype is None else m.dtype))
-    # Assembly rounds, and may do so differently on the two sides of the diagonal.
-    slack = float(np.finfo(kind).eps) ** 0.5
+    slack = hermitian_slack(kind)
     if kind.kind == "c":
-        problem.dtype = np.result_type(problem.dtype, np.complex64)
+        rows.dtype = np.result_type(rows.dtype, np.complex64)
     if is_operator:
-        problem.inner_product = InnerProduct(m.matmat, None, slack)
+        rows.inner_product = InnerProduct(m.matmat, None, slack)
         return
     m = m.tocsr() if is_sparse(m) else in_memory(m, NAME)
     m = m.astype(kind, copy=False)
     diagonal = _checked_diagonal(m)
     _check_entries(m, np.sqrt(diagonal), slack)
-    problem.inner_product = InnerProduct(m.__matmul__, diagonal, slack)
+    rows.inner_product = InnerProduct(m.__matmul__, diagonal, slack)
 
 
 def _checked_diagonal(m: Any) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gramsvd._core.job import Job
+from gramsvd._core.job import AnyJob
 from gramsvd._input import arguments, beside, chunks, sparse
 from gramsvd._input.arguments import USUAL_NAMES, Names
 from gramsvd._input.containers import DASK_FILL, is_dask, is_sparse, labels, recognise
@@ -13,7 +13,8 @@ from gramsvd._input.entries import unmasked
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix
 from gramsvd._optional import is_a
-from gramsvd._rows.problem import Problem
+from gramsvd._rows.rows import Rows
+from gramsvd._rows.source import Source
 from gramsvd._types import working_type
 
 
@@ -37,8 +38,19 @@ def _opened(value: Any, names: Names, stacks: bool, threads: int | None) -> Matr
     return sparse.checked(array, names.a, threads) if is_sparse(array) else Matrix(array, names.a)
 
 
-def for_named_method(matrix: Matrix, value: Any) -> Matrix:
+def source_of(a: Matrix, threads: int | None = None, progress: bool = False) -> Source:
+    """The one choice between Dask's workers and this process."""
+    if not a.lazy:
+        return Source(a, working_type(a.dtype), threads, progress)
+    from gramsvd._rows.dask import DaskSource
+
+    return DaskSource(a, working_type(a.dtype), threads, progress)
+
+
+def for_named_method(job: AnyJob[Any], matrix: Any, value: Any) -> Matrix:
     """Those read only dense rows, which a table or a file can give even if it is stored sparse."""
+    if matrix.lazy:
+        matrix.open = partial(_open_for_named_method, job, matrix.open)
     if isinstance(matrix, sparse.StoredSparse):
         return Matrix(matrix.data, matrix.name)
     if matrix.sparse and is_a(value, "pandas", "DataFrame"):
@@ -60,24 +72,27 @@ def _check_dimensions(dimensions: int, name: str, stacks: bool) -> None:
 
 
 def _chunked(array: Any, names: Names) -> Matrix:
-    from gramsvd._rows.dask import Chunked
+    from gramsvd._rows.chunked import Chunked
 
     return Chunked(array, names.a, partial(_open_chunk, names))
 
 
-def _open_chunk(names: Names, job: Job, *arrays: Any) -> Problem:
+def _open_chunk(names: Names, *arrays: Any) -> Rows:
     a, b, weights = (
         unmasked(array, name, DASK_FILL) if np.ma.isMaskedArray(array) else array
         for array, name in zip(arrays, names, strict=True)
     )
     chunks.check_same_rows(a, b, (names.a, names.b))
     chunks.check_same_rows(a, weights, (names.a, names.weights))
-    matrix = open_matrix(a, names)
-    problem = Problem(job, matrix, working_type(matrix.dtype))
+    rows = source_of(open_matrix(a, names))
     if b is not None:
-        beside.attach_right_side(problem, b, names)
+        beside.attach_right_side(rows, b, names)
     if weights is not None:
-        beside.attach_weights(problem, weights, names, deferred=True)
-    if job.method != "auto":
-        arguments.check_named_method(job, problem.dtype, matrix.sparse, False)
-    return problem
+        beside.attach_weights(rows, weights, names, deferred=True)
+    return rows
+
+
+def _open_for_named_method(job: AnyJob[Any], open_chunk: Any, *arrays: Any) -> Rows:
+    rows = open_chunk(*arrays)
+    arguments.check_named_method(job, rows.dtype, rows.a.sparse, weighted=False)
+    return rows

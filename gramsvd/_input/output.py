@@ -10,7 +10,7 @@ from gramsvd._input import stored
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix
 from gramsvd._optional import is_a
-from gramsvd._rows.problem import Problem
+from gramsvd._rows.rows import Output, Rows
 from gramsvd._types import Array, DType
 
 
@@ -24,17 +24,17 @@ def can_hold_result(a: Any, dtype: DType) -> bool:
     )
 
 
-def attach(problem: Problem, out: Any, overwrite_a: bool) -> None:
+def attach(rows: Rows, out: Any, overwrite_a: bool) -> None:
     """Its shape is checked later, once the rows are counted."""
     array = _writable(out)
-    if len(array.shape) != 2 + len(problem.a.stack):
+    if len(array.shape) != 2 + len(rows.a.stack):
         raise ValueError(
-            f"out has shape {array.shape}, and the result has {2 + len(problem.a.stack)} dimensions"
+            f"out has shape {array.shape}, and the result has {2 + len(rows.a.stack)} dimensions"
         )
-    if out.dtype.name != problem.dtype.name:
-        raise TypeError(f"out is of type {out.dtype}, and the result is of type {problem.dtype}")
-    problem.out = Matrix(array, "out")
-    problem.staged = not _is_safe(array, problem.a, overwrite_a)
+    if out.dtype.name != rows.dtype.name:
+        raise TypeError(f"out is of type {out.dtype}, and the result is of type {rows.dtype}")
+    staged = not _is_safe(array, rows.a, overwrite_a)
+    rows.out = Output(Matrix(array, "out"), holds_users_data=True, staged=staged)
 
 
 def _writable(out: Any) -> Any:

@@ -85,3 +85,8 @@ def _warn_of_other_shuffles(given: dict[str, Any]) -> None:
                 "may order the rows differently each time, and rows go by position; pass both as "
                 "columns of one Dask frame, or persist the frame first"
             )
+
+
+def must_be_read_together(a: Matrix, b: Any) -> bool:
+    """If two Dask arrays were computed apart, their rows might come in different orders."""
+    return a.lazy and is_dask(b)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from gramsvd._core.job import AnyJob
 from gramsvd._input.containers import in_memory
 from gramsvd._matrix import BadEntry, Matrix
-from gramsvd._rows.problem import Problem
+from gramsvd._rows.rows import Rows
 from gramsvd._types import Array
 
 
@@ -38,18 +39,17 @@ def find_bad_weight(weights: Array, name: str) -> BadEntry | None:
     return BadEntry(name, tuple(index), row, (), str(weights[position]), remedy=remedy)
 
 
-def check_stack(problem: Problem) -> None:
+def check_stack(job: AnyJob[Any], rows: Rows) -> None:
     """The matrices of a stack must all give the same number of vectors."""
-    counts = np.count_nonzero(problem.weights, axis=-1)
-    if not counts.size:
+    if rows.weights.ndim < 2 or not (counts := np.count_nonzero(rows.weights, axis=-1)).size:
         return
-    if problem.a.rows and not counts.all():
+    if rows.a.rows and not counts.all():
         index = ", ".join(map(str, np.unravel_index(counts.argmin(), counts.shape)))
         raise ValueError(
             f"every entry of weights[{index}] is zero; at least one weight must be positive"
         )
-    if problem.job.k is None and counts.min() < min(counts.max(), problem.a.columns):
-        hint = ", or give svd a k" if problem.job.goal == "svd" else ""
+    if job.count(counts.min(), rows.a.columns) != job.count(counts.max(), rows.a.columns):
+        hint = ", or give svd a k" if job.goal == "svd" else ""
         raise ValueError(
             f"the matrices have from {counts.min()} to {counts.max()} rows of nonzero weight, so "
             f"their factors differ in shape; pass them one at a time{hint}"

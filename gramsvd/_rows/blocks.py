@@ -1,26 +1,27 @@
-"""Rows that this process reads block by block: from a file, a Dask chunk or a rank's own array."""
+"""The two passes over rows that this process reads, a block at a time if they are in a file."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gramsvd._core import passes, runtime
+from gramsvd._core.job import Step
 from gramsvd._core.runtime import NotFinite
 from gramsvd._matrix import Matrix
 from gramsvd._optional import require
-from gramsvd._rows import row_moments
 from gramsvd._rows.overlap import overlapped
-from gramsvd._rows.part import PairwiseSum, Part
-from gramsvd._rows.problem import Problem
-from gramsvd._rows.sparse import densified, holds_nan
+from gramsvd._rows.part import Counts, PairwiseSum, Part
+from gramsvd._rows.rows import Rows
+from gramsvd._rows.sparse import core_view, densified
 from gramsvd._types import Array
 
 Result = TypeVar("Result")
 
-# Beyond this, reading a block takes no time beside its arithmetic, which Ctrl-C should reach.
+# Speed only: with more columns, reading a block takes no time beside its arithmetic. That then
+# stays on the main thread, where Ctrl-C can reach it.
 MOST_OVERLAPPED_COLUMNS = 2048
 
 
@@ -28,153 +29,114 @@ class _Block(NamedTuple):
     rows: slice
     a: Any
     weights: Array | None
-    other: Any  # of b, or where the product goes
+    other: Any  # the same rows of b, or the place for those of the product
     first_row: int  # how many rows of nonzero weight come before these
 
 
-@dataclass(slots=True)
-class Pass:
-    """What a Gram pass needs of a step. By default it is that of an accumulator."""
+def _slices(rows: Rows, stage: str, other: Matrix | None) -> Iterator[slice]:
+    a = rows.a
+    if not (a.in_blocks or (other and other.in_blocks)):
+        yield slice(0, a.rows)
+        return
+    slices = a.blocks(other.columns if other and (a.sparse or stage == "gram") else 0)
+    if not rows.progress:
+        yield from slices
+        return
+    tqdm = require("tqdm.auto", "progress").tqdm
+    with tqdm(total=a.rows, desc=stage, unit="row", unit_scale=True) as bar:
+        for some in slices:
+            yield some
+            bar.update(some.stop - some.start)
 
-    centered: bool
-    request: Any = True
-    with_head: bool = False
+
+def _read(
+    rows: Rows, slices: Iterator[slice], take: Callable[[slice], Any], first_row: int = 0
+) -> Iterator[_Block]:
+    for some in slices:
+        a, weights = rows.a.read(some), None if rows.weights is None else rows.weights[some]
+        yield _Block(some, a, weights, take(some), first_row)
+        first_row += a.shape[0] if weights is None else int(np.count_nonzero(weights))
 
 
-def _head(a: Any, weights: Array | None, rows: int) -> tuple[Array, Array | None]:
+def _each(
+    rows: Rows, work: Callable[[_Block], Result], blocks: Iterator[_Block], other: Matrix | None
+) -> Generator[Result, None, None]:
+    """Where a file's library does the reading or the writing, the work goes on meanwhile."""
+    a = rows.a
+    files = [side for side in (a, other) if side and side.is_copied]
+    overlaps = (
+        files
+        and all(side.copies_are_new for side in files)
+        and a.block_rows() < a.rows
+        and a.columns <= MOST_OVERLAPPED_COLUMNS
+        and (rows.threads or runtime.default_threads()) > 1
+    )
+    yield from overlapped(work, blocks) if overlaps else map(work, blocks)
+
+
+def _head(a: Any, weights: Array | None, count: int) -> tuple[Array, Array | None]:
     if weights is None:
-        return densified(a[:rows]).copy(), None
-    chosen = np.flatnonzero(weights)[:rows]
+        return densified(a[:count]).copy(), None
+    chosen = np.flatnonzero(weights)[:count]
     return densified(a[chosen]), weights[chosen]
 
 
-def _projected(product: passes.Product, a: Any, rows: Array, threads: int | None) -> Array:
-    result = np.empty((len(rows), product.columns), product.dtype)
-    step = Matrix(a).block_rows()
-    for some in (slice(first, first + step) for first in range(0, len(rows), step)):
-        block = a[rows[some]]
-        changed = row_moments.changed(block, product.row_change, threads)
-        passes.multiply(product, changed, 0, result[some], threads)
-        result[some][holds_nan(block)] = np.nan  # the product may skip that column
-    return result
+def summarize(step: Step, rows: Rows) -> Part:
+    """Makes the Gram pass that the step asks for."""
+    if rows.flaw:
+        return Part(rows.flaw)
+    b, n, request, across = rows.b, rows.a.columns, step.request, rows.column_weights
+    assert request is not None
+    costly = rows.costly or rows.a.in_blocks or bool(b and b.in_blocks)
+    settings = rows.dtype, step.centered, request, costly, rows.threads
 
-
-@dataclass(slots=True)
-class BlockRows:
-    problem: Problem
-    first_row: int = 0  # how many rows of nonzero weight come before these
-
-    def blocks(self, stage: str, other: Matrix | None) -> Iterator[slice]:
-        a = self.problem.a
-        is_copied = a.sparse and self.problem.job.center_rows
-        if not (a.in_blocks or is_copied or (other and other.in_blocks)):
-            yield slice(0, a.rows)
-            return
-        blocks = a.blocks(other.columns if other and (a.sparse or stage == "gram") else 0)
-        if not self.problem.progress:
-            yield from blocks
-            return
-        tqdm = require("tqdm.auto", "progress").tqdm
-        with tqdm(total=a.rows, desc=stage, unit="row", unit_scale=True) as bar:
-            for rows in blocks:
-                yield rows
-                bar.update(rows.stop - rows.start)
-
-    def _read(
-        self, stage: str, other: Matrix | None, take: Callable[[slice], Any]
-    ) -> Iterator[_Block]:
-        first_row, all_weights = self.first_row, self.problem.weights
-        for rows in self.blocks(stage, other):
-            a, weights = (
-                self.problem.a.read(rows),
-                None if all_weights is None else all_weights[rows],
-            )
-            yield _Block(rows, a, weights, take(rows), first_row)
-            first_row += a.shape[0] if weights is None else int(np.count_nonzero(weights))
-
-    def _each(
-        self, work: Callable[[_Block], Result], blocks: Iterable[_Block], other: Matrix | None
-    ) -> Generator[Result, None, None]:
-        """Where a file's library does the reading or the writing, the work goes on meanwhile."""
-        a = self.problem.a
-        files = [side for side in (a, other) if side and side.is_copied]
-        overlaps = (
-            files
-            and all(side.copies_are_new for side in files)
-            and a.block_rows() < a.rows
-            and a.columns <= MOST_OVERLAPPED_COLUMNS
-            and (self.problem.threads or runtime.default_threads()) > 1
-        )
-        yield from overlapped(work, blocks) if overlaps else map(work, blocks)
-
-    def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        return [function(self.problem, *arguments)]
-
-    def summarize(self, step: Any) -> Part:
-        """`step` is a `Step` or a `Pass`."""
-        problem = self.problem
-        if problem.flaw:
-            return Part(problem.flaw)
-        costly = problem.costly or problem.a.in_blocks or bool(problem.b and problem.b.in_blocks)
-        settings = problem.dtype, step.centered, step.request, costly, problem.threads
-        b, n, change = problem.b, problem.a.columns, getattr(step.request, "row_change", 0)
-
-        def work(block: _Block) -> tuple[_Block, passes.Summary | None]:
-            try:
-                a = row_moments.changed(block.a, change, problem.threads)
-                return block, passes.gram(a, block.other, *settings, weights=block.weights)
-            except NotFinite:
-                return block, None
-
-        parts: PairwiseSum[Part] = PairwiseSum()
-        seen, blocks = 0, self._read("gram", b, lambda rows: b.read(rows) if b else None)
+    def work(block: _Block) -> tuple[_Block, Part | None]:
+        a = core_view(block.a)
         try:
-            with closing(self._each(work, blocks, b)) as results:
-                for block, summary in results:
-                    if summary is None:
-                        return Part(problem.first_bad_entry(block.rows.start, block.rows.stop))
-                    part = Part(summary)
-                    if change:
-                        part.moments = (row_moments.moments(block.a, change, problem.threads),)
-                    if step.with_head and (seen < n or not seen):
-                        part.head, part.head_weights = _head(block.a, block.weights, n - seen)
-                    parts, seen = parts.plus(part), seen + summary.rows
-                    del block  # before the next is read
-        except NotFinite:  # from rows that are standardised as they are read
-            return Part(problem.first_bad_entry())
-        total = parts.total()
-        moments = total.moments + problem.a.moments()
-        return replace(total, stored=(problem.a.rows,), weighted=(seen,), moments=moments)
+            part = Part(
+                passes.gram(a, block.other, *settings, weights=block.weights, column_weights=across)
+            )
+        except NotFinite:
+            return block, None
+        if step.with_moments:
+            moments = passes.row_moments(
+                a, rows.dtype, request, rows.threads, column_weights=across
+            )
+            part.moments = (moments,)
+        return block, part
 
-    def multiply(
-        self, product: passes.Product, weightless: passes.Product | None = None
-    ) -> "BlockRows":
-        problem, threads = self.problem, self.problem.threads
-        out = problem.destination(product.columns)
-        direct = isinstance(out.data, np.ndarray)
+    parts: PairwiseSum[Part] = PairwiseSum()
+    seen, blocks = 0, _read(rows, _slices(rows, "gram", b), lambda some: b and b.read(some))
+    with closing(_each(rows, work, blocks, b)) as results:
+        for block, part in results:
+            if part is None:
+                centered = step.centered or request.changes_rows
+                return Part(rows.first_bad_entry(centered, block.rows.start, block.rows.stop))
+            if step.with_head and (seen < n or not seen):
+                part.head, part.head_weights = _head(block.a, block.weights, n - seen)
+            parts, seen = parts.plus(part), seen + part.summary().rows
+            del block, part  # so that they are freed before the next block is read
+    return replace(parts.total(), counts=Counts((rows.a.rows,), (seen,)))
 
-        def target(rows: slice) -> Array:
-            shape = rows.stop - rows.start, out.columns
-            return out.read(rows) if direct else np.empty(shape, problem.dtype)
 
-        def work(block: _Block) -> tuple[slice, Array]:
-            rows, a, weights, result, first_row = block
-            zeros = others = None
-            if weightless is not None and weights is not None:
-                # The result may replace the block itself, so these rows are taken first.
-                zeros = np.flatnonzero(weights == 0)
-                others = _projected(weightless, a, zeros, threads)
-            a = row_moments.changed(a, product.row_change, threads)
-            passes.multiply(product, a, first_row, result, threads, weights=weights)
-            if others is not None:
-                result[zeros] = others
-            return rows, result
+def multiply(product: passes.Product, first_row: int, rows: Rows) -> Matrix:
+    """`first_row` counts the rows of nonzero weight that come before these."""
+    out, across = rows.destination(product.columns, product.dtype), rows.column_weights
+    direct = isinstance(out.data, np.ndarray)
 
-        with closing(self._each(work, self._read("multiply", out, target), out)) as results:
-            for rows, result in results:
-                if not direct:
-                    out.write(rows, result)
-        return BlockRows(replace(problem, a=out, b=None, out=out), self.first_row)
+    def target(some: slice) -> Array:
+        shape = some.stop - some.start, out.columns
+        return out.read(some) if direct else np.empty(shape, product.dtype)
 
-    def result(self) -> Any:
-        return self.problem.a.data
+    def work(block: _Block) -> tuple[slice, Array]:
+        some, a, weights, result, first = block
+        arguments = product, core_view(a), first, result, rows.threads
+        passes.multiply(*arguments, weights=weights, column_weights=across)
+        return some, result
+
+    blocks = _read(rows, _slices(rows, "multiply", out), target, first_row)
+    with closing(_each(rows, work, blocks, out)) as results:
+        for some, result in results:
+            if not direct:
+                out.write(some, result)
+    return out

@@ -3,7 +3,8 @@
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 Result = TypeVar("Result")
@@ -44,6 +45,14 @@ class Interrupts:
         if arguments:
             self._handler(*arguments)
         self._allowed = True
+
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        """Holds the handler back once more, for a part of the work that `attempt` runs."""
+        allowed, self._allowed = self._allowed, False
+        yield
+        if allowed:
+            self._deliver()
 
     def attempt(self, work: Callable[[], Result]) -> Result | BaseException:
         """The result of some local work, or whatever ended it."""

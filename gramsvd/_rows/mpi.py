@@ -1,33 +1,34 @@
 """Rows split across the ranks of a communicator.
 
-A pass ends in one reduce and one broadcast. Rank 0 alone holds the plan, so all ranks get the same
-bits whatever kernels they run. Errors travel in the same messages, so all ranks raise together.
+A fold is one reduce and one broadcast. Rank 0 alone acts on the total, so all ranks get the same
+bits whatever kernels they run. Whatever fails on one rank, anywhere in a call, travels in place of
+that rank's next term, so all ranks raise together and none is left waiting.
 """
 
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from contextlib import closing
+from dataclasses import dataclass, fields, replace
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 from gramsvd._core import runtime
-from gramsvd._core.job import Found
-from gramsvd._core.plan import Step
-from gramsvd._matrix import BadEntry, Moments
-from gramsvd._rows import cores, row_moments
-from gramsvd._rows.blocks import BlockRows
+from gramsvd._core.job import AnyJob, Step
+from gramsvd._core.passes import Product
+from gramsvd._matrix import BadEntry, Matrix
+from gramsvd._rows import blocks, cores
 from gramsvd._rows.channels import Buffers, Pickles, from_rank, portable
 from gramsvd._rows.interrupts import Interrupts
 from gramsvd._rows.labels import as_text, check_order
-from gramsvd._rows.part import Part
-from gramsvd._rows.problem import Answer, Problem, Shared
-from gramsvd._rows.serve import Planner
-from gramsvd._rows.staging import staging
+from gramsvd._rows.part import Counts, Part, Reply
+from gramsvd._rows.rows import Rows
+from gramsvd._rows.source import Source, Term, unchanged
+from gramsvd._types import Array
 
 # A larger summary travels as buffers. In a pickle it would be copied inside MPI's calls, where a
 # failure to allocate cannot be passed on.
 MAX_PICKLED_BYTES = 1 << 20
+# The fields of a job that the caller knows by another name.
+ARGUMENTS = {"vectors": "compute_uv", "tall": "wanting U or Q", "by_rows": 'center="rows"'}
 
 
 @dataclass(slots=True)
@@ -35,10 +36,10 @@ class _Message:
     """From one rank, or from a run of ranks that starts at `rank`."""
 
     rank: int
-    content: Part | None  # None only asks whether the ranks agree
-    terms: tuple[tuple[str, Any], ...]  # what they must agree on
-    labels: tuple[tuple[str, ...] | None, ...]  # of the columns of a and b, from any that has them
-    out_columns: frozenset[int]
+    terms: tuple[tuple[str, Any], ...] = ()  # what the ranks must agree on, by name
+    labels: tuple[tuple[str, ...] | None, ...] = ()  # of a and of b, from any rank that has them
+    content: Any = 0
+    out_columns: frozenset[int] = frozenset()
 
     def __add__(self, later: "_Message") -> "_Message":
         for (name, ours), (_, theirs) in zip(self.terms, later.terms, strict=True):
@@ -50,144 +51,152 @@ class _Message:
         pairs = list(zip(self.labels, later.labels, strict=True))
         for ours, theirs in pairs:
             check_order(theirs, ours, f"rank {later.rank}", "an earlier rank")
-        return replace(
-            self,
-            content=self.content + later.content if self.content and later.content else None,
-            labels=tuple(ours or theirs for ours, theirs in pairs),
-            out_columns=self.out_columns | later.out_columns,
-        )
+        labels = tuple(ours or theirs for ours, theirs in pairs)
+        content, out_columns = self.content + later.content, self.out_columns | later.out_columns
+        return _Message(self.rank, self.terms, labels, content, out_columns)
 
 
-@dataclass(slots=True)
-class _Reply:
-    step: Step
-    found: Found | None  # with the last step
-    weighted: tuple[int, ...]
+def _introduction(rank: int, job: AnyJob[Any], rows: Rows) -> _Message:
+    arguments = [(f.name, getattr(job, f.name)) for f in fields(job)]
+    terms = (
+        ("the function that they call", job.goal),
+        *((f"their arguments, namely {ARGUMENTS.get(name, name)}", x) for name, x in arguments),
+        ("whether they pass weights", rows.weights is not None),
+        ("whether they pass inner_product", rows.inner_product is not None),
+        ("the number of columns of a", rows.a.columns),
+        ("the dtype of a", rows.a.dtype.name),
+        ("the columns of b", rows.b and rows.b.data.shape[1:]),
+        ("the dtype of b", rows.b and rows.b.dtype.name),
+        ("the type of the results", rows.dtype.name),
+    )
+    return _Message(
+        rank, terms, (as_text(rows.a.labels), as_text(rows.b.labels if rows.b else None))
+    )
 
 
-class _Rank:
-    """One rank's side of a call. Whatever may fail on this rank alone runs inside `attempt`."""
+class _Ranks:
+    """One rank's side of the exchanges of a call."""
 
-    problem: Problem
-    rows: BlockRows
-    planner: Planner
-    step: Step
-
-    def __init__(self, comm: Any, interrupts: Interrupts) -> None:
+    def __init__(self, comm: Any, interrupts: Interrupts, ends_with_plan: bool) -> None:
         self.channel: Pickles | Buffers = Pickles(comm)
-        self.rank, self.attempt = comm.Get_rank(), interrupts.attempt
-        self.seconds = {"gram": 0.0, "multiply": 0.0}
-        self.moments: tuple[Moments, ...] = ()  # of this rank's rows, which need not travel
-
-    def open(self, shared: Shared, sharers: int, cleanup: ExitStack) -> None:
-        self.problem = own = shared.open_own()
-        if own.threads is None and not runtime.threads_are_configured():
-            own.threads = max(runtime.default_threads() // sharers, 1)
-        if own.staged and own.out is not None:
-            own = replace(own, out=cleanup.enter_context(staging(own.out, own.dtype)))
-        self.rows, self.planner = BlockRows(own), Planner(own)
-        self.step = self.planner.first_step
-
-    def is_large(self) -> bool:
-        own = self.problem
-        width = (own.a.columns + (own.b.columns if own.b else 0)) * (1 + (own.dtype.kind == "c"))
-        return 16 * width**2 > MAX_PICKLED_BYTES
-
-    def multiply(self) -> None:
-        if self.step.product is not None:
-            start = perf_counter()
-            self.rows = self.rows.multiply(self.step.product, self.step.weightless)
-            self.seconds["multiply"] += perf_counter() - start
-
-    def summarize(self) -> Part:
-        self.multiply()
-        start = perf_counter()
-        part = self.rows.summarize(self.step)
-        self.seconds["gram"] += perf_counter() - start
-        self.moments, part.moments = self.moments or part.moments, ()
-        if isinstance(part.content, BadEntry):
-            where = f" (row {part.content.row} on rank {self.rank})"
-            part.content = replace(part.content, where=where)
-        return part
-
-    def _message(self, content: Part | BaseException | None) -> _Message | BaseException:
-        if isinstance(content, BaseException):
-            return from_rank(self.rank, content)
-        own = self.problem
-        terms = (
-            ("their arguments", (own.job, f"full_matrices={own.full_matrices}")),
-            ("whether they pass weights", own.weights is not None),
-            ("whether they pass inner_product", own.inner_product is not None),
-            ("the number of columns of a", own.a.columns),
-            ("the dtype of a", own.a.dtype.name),
-            ("the columns of b", own.b and own.b.data.shape[1:]),
-            ("the dtype of b", own.b and own.b.dtype.name),
-            ("the type of the results", own.dtype.name),
+        self.rank, self.interrupts, self.ends_with_plan = (
+            comm.Get_rank(),
+            interrupts,
+            ends_with_plan,
         )
-        labels = as_text(own.a.labels), as_text(own.b.labels if own.b else None)
-        out_columns = frozenset([own.out.columns] if own.out else [])
-        return _Message(self.rank, content, terms, labels, out_columns)
+        self.next_message = _Message(self.rank)  # the first one introduces this rank
+        self.is_over = False  # no rank waits for another exchange
 
-    def _reply(self, total: _Message | BaseException) -> _Reply | None:
-        if isinstance(total, BaseException):
-            raise total
-        if total.content is None:
-            return None
-        step = self.planner.advance(total.content)
-        if step.product is not None and (wrong := total.out_columns - {step.product.columns}):
-            raise ValueError(
-                f"out has {min(wrong)} columns on some rank, and the result has "
-                f"{step.product.columns}"
-            )
-        found = self.planner.found({}) if step.request is None else None
-        return _Reply(step, found, total.content.weighted)
+    def close(self) -> None:
+        if isinstance(self.channel, Buffers):
+            self.channel.free()
 
-    def exchange(self, content: Part | BaseException | None) -> Any:
-        """Rank 0's reply. Whatever fails is raised on every rank that another could wait for."""
-        return self._send_up(self._message(content))
-
-    def _send_up(self, message: _Message | BaseException) -> Any:
-        total, reply = self.channel.reduce(message), None
-        if self.rank == 0:
-            reply = self.attempt(partial(self._reply, total))
-            reply = portable(reply) if isinstance(reply, BaseException) else reply
-        reply, last = self.channel.broadcast(reply, isinstance(reply, _Reply) and bool(reply.found))
-        if not isinstance(reply, BaseException):
-            return reply
-        if last:
-            raise reply
-        return self._send_up(reply)  # this rank could not read the reply, and the others go on
-
-    def run(self, work: Callable[[], None]) -> None:
-        if isinstance(error := self.attempt(work), BaseException):
-            raise error
+    def exchange(self, content: Any = 0, then: Any = unchanged, out: Matrix | None = None) -> Any:
+        """The guarded reduction. `content` may be a failure, which is then raised on every rank."""
+        with self.interrupts.deferred():
+            message: Any = self.next_message
+            self.next_message = _Message(self.rank)
+            message.content, message.out_columns = content, frozenset([out.columns] if out else [])
+            if isinstance(content, BaseException):
+                message = from_rank(self.rank, content)
+            while True:
+                total, reply = self.channel.reduce(message), None
+                if self.rank == 0:
+                    reply = self.interrupts.attempt(partial(_answer, total, then))
+                    reply = portable(reply) if isinstance(reply, BaseException) else reply
+                last = self.ends_with_plan and isinstance(reply, Reply) and bool(reply.result)
+                last |= then is _farewell
+                reply, self.is_over = self.channel.broadcast(reply, last)
+                if not isinstance(reply, BaseException):
+                    return reply
+                if self.is_over:
+                    raise reply
+                message = reply  # this rank could not read the reply, and the others go on
 
 
-def agreed(shared: Shared) -> Problem:
-    """This rank's problem, once all have opened theirs and found that they agree."""
-    with Interrupts() as interrupts:
-        own = _Rank(shared.comm, interrupts)
-        cores.sharers(shared.comm)  # a rank that has gone to `solve` waits for this
-        own.exchange(own.attempt(lambda: setattr(own, "problem", shared.open_own())))
-    return own.problem
+def _farewell(total: int) -> int:
+    """What the ranks answer in the exchange that shows that all of them have finished."""
+    return total
 
 
-def solve(shared: Shared) -> Answer:
-    with ExitStack() as cleanup, Interrupts() as interrupts:
-        own, sharers = _Rank(shared.comm, interrupts), cores.sharers(shared.comm)
-        failure = own.attempt(partial(own.open, shared, sharers, cleanup))
-        if failure is not None or own.is_large():
-            own.exchange(failure)  # so that either all ranks go on to buffers, or none does
-            own.channel = buffers = Buffers(shared.comm)
-            cleanup.callback(buffers.free)
-        found = None
-        while found is None:
-            reply = own.exchange(own.attempt(own.summarize))
-            own.step, found = reply.step, reply.found
-            own.rows.first_row = sum(reply.weighted[: own.rank])
-        own.run(own.multiply)  # no rank waits for this one any longer
-    found.info.seconds |= own.seconds
-    if own.moments:
-        found.mean, found.scale = row_moments.joined(own.moments)
-    tall = own.problem.out.data if own.problem.out else own.rows.result()
-    return Answer(own.problem, found, tall if own.problem.job.tall else None)
+def _answer(total: _Message | BaseException, then: Callable[[Any], Any]) -> Any:
+    if isinstance(total, BaseException):
+        raise total
+    reply = then(total.content)
+    product = reply.step.product if isinstance(reply, Reply) else None
+    if product is not None and (wrong := total.out_columns - {product.columns}):
+        raise ValueError(
+            f"out has {min(wrong)} columns on some rank, and the result has {product.columns}"
+        )
+    return reply
+
+
+@dataclass(slots=True, kw_only=True)
+class RankSource(Source):
+    ranks: _Ranks
+
+    def fold(self, work: Callable[[Rows], Term], then: Callable[[Term], Any] = unchanged) -> Any:
+        return self.ranks.exchange(work(self), then)
+
+    def summarize(self, step: Step, then: Callable[[Part], Reply]) -> Reply:
+        part = blocks.summarize(step, self)
+        if isinstance(part.content, BadEntry):
+            where = f" (row {part.content.row} on rank {self.ranks.rank})"
+            part.content = replace(part.content, where=where)
+        moments, part.moments = part.moments, ()  # each rank reports those of its own rows
+        return self.ranks.exchange(part, then, self.out.given)._replace(moments=moments)
+
+    def multiply(self, product: Product, counts: Counts) -> Source:
+        return self._made(blocks.multiply(product, sum(counts.weighted[: self.ranks.rank]), self))
+
+    def collectively(self, work: Callable[[], Term]) -> Term:
+        with self.ranks.interrupts.deferred():
+            self.ranks.exchange()  # so that either all the ranks start the work, or none does
+            return work()
+
+    def is_in_memory(self) -> bool:
+        return False
+
+    def is_wide(self) -> bool:
+        return False
+
+    def holding(self, array: Array) -> Source:
+        return RankSource(Matrix(array), self.dtype, self.threads, out=self.out, ranks=self.ranks)
+
+
+def together(
+    comm: Any,
+    job: AnyJob[Any],
+    open_own: Callable[[], Source],
+    driver: Callable[[Source], Term],
+    ends_with_plan: bool,
+) -> Term:
+    """Runs `driver` on every rank, with that rank's rows.
+
+    With `ends_with_plan`, the driver makes no fold after its first plan has finished. That plan's
+    last exchange then ends the call, and a later failure stays on its own rank.
+    """
+
+    def run() -> Term:
+        own = open_own()
+        rows = RankSource(*(getattr(own, f.name) for f in fields(own)), ranks=ranks)
+        if rows.threads is None and not runtime.threads_are_configured():
+            rows.threads = max(runtime.default_threads() // sharers, 1)
+        ranks.next_message = _introduction(ranks.rank, job, rows)
+        width = (rows.a.columns + (rows.b.columns if rows.b else 0)) * (
+            1 + (rows.dtype.kind == "c")
+        )
+        if 16 * width**2 > MAX_PICKLED_BYTES:
+            with interrupts.deferred():
+                ranks.exchange()  # so that either all the ranks go on to buffers, or none does
+                ranks.channel = Buffers(comm)
+        return driver(rows)
+
+    with Interrupts() as interrupts, closing(_Ranks(comm, interrupts, ends_with_plan)) as ranks:
+        sharers = cores.sharers(comm)
+        outcome = interrupts.attempt(run)
+        if not ranks.is_over:
+            ranks.exchange(outcome if isinstance(outcome, BaseException) else 0, _farewell)
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return outcome

@@ -3,43 +3,62 @@
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
-from typing import Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from gramsvd._core.job import Step
 from gramsvd._core.passes import Summary
 from gramsvd._matrix import BadEntry, Moments
 from gramsvd._types import Array
 
 
+class Counts(NamedTuple):
+    """The rows of each chunk or rank, in order."""
+
+    stored: tuple[int, ...] = ()
+    weighted: tuple[int, ...] = ()  # those of nonzero weight
+
+
+NO_COUNTS = Counts()
+
+
 @dataclass(slots=True)
 class Part:
     content: Summary | BadEntry
-    stored: tuple[int, ...] = ()  # the rows of each chunk or rank, in order
-    weighted: tuple[int, ...] = ()  # likewise those of nonzero weight
+    counts: Counts = NO_COUNTS
     head: Array | None = None  # up to n first rows of nonzero weight, if the step asks for them
     head_weights: Array | None = None
-    moments: tuple[Moments, ...] = ()  # of each block's rows, if they were centred or scaled
+    moments: tuple[Moments, ...] = ()  # of each block's rows, if the step asks for them
 
     def __add__(self, later: "Part") -> "Part":
         if isinstance(self.content, BadEntry):
             return self
         if isinstance(later.content, BadEntry):
-            return replace(later, content=later.content.after(sum(self.stored)))
+            return replace(later, content=later.content.after(sum(self.counts.stored)))
         head, weights = self.head, self.head_weights
         if head is not None and later.head is not None and len(head) < head.shape[1]:
             missing = head.shape[1] - len(head)
             head = np.concatenate([head, later.head[:missing]])
             if weights is not None and later.head_weights is not None:
                 weights = np.concatenate([weights, later.head_weights[:missing]])
-        counts = self.stored + later.stored, self.weighted + later.weighted
+        counts = Counts(*map(add, self.counts, later.counts))
         moments = self.moments + later.moments
-        return Part(self.content + later.content, *counts, head, weights, moments)
+        return Part(self.content + later.content, counts, head, weights, moments)
 
     def summary(self) -> Summary:
         if isinstance(self.content, BadEntry):
             raise self.content.error()
         return self.content
+
+
+class Reply(NamedTuple):
+    """What the plan answers to a Gram pass."""
+
+    step: Step
+    counts: Counts
+    moments: tuple[Moments, ...]  # of the rows that this process is to report on
+    result: Any  # it comes with the last step
 
 
 class _Addable(Protocol):

@@ -106,8 +106,3 @@ class SparseMatrix(Matrix):
 
     def _first_bad(self, block: Any, excused: Array | None) -> tuple[int, int, Any] | None:
         return first_bad(block, excused)
-
-
-def holds_nan(block: Any) -> Array:
-    """For each row, dense or sparse."""
-    return np.asarray((block != block).sum(axis=1)).ravel() > 0

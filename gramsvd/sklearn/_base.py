@@ -1,20 +1,18 @@
 """What the estimators share: their way to the door, results on demand, and pickles."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from gramsvd import _rows
-from gramsvd._core.job import Job
-from gramsvd._input import open_matrix
+from gramsvd._drivers import projecting
+from gramsvd._drivers.projecting import Projection
+from gramsvd._input import open_matrix, source_of
 from gramsvd._input.containers import header
 from gramsvd._matrix import Matrix
-from gramsvd._rows.problem import Problem
-from gramsvd._rows.projecting import Projection
 from gramsvd._types import Array
 from gramsvd.sklearn._history import NAMES, History
 
@@ -55,10 +53,11 @@ def row_weights(sample_weight: Any, samples: Matrix) -> Any:
     return np.full(samples.counted().rows, sample_weight, float)
 
 
-def project(
-    samples: Matrix, projection: Projection, finish: Callable[[Array], Array] | None = None
-) -> Array:
-    return _rows.project(Problem(Job(), samples, projection.dtype), projection, finish)
+def project(samples: Matrix, projection: Projection, weights: Any = None) -> Array:
+    """The weights only excuse a NaN in a row of weight 0."""
+    rows = source_of(samples)
+    rows.weights = weights
+    return projecting.project(rows, projection)
 
 
 class Estimator(BaseEstimator):  # type: ignore[misc]

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import SvdJob
+from gramsvd._core.results import Svd
 from gramsvd._types import Array
 from gramsvd.sklearn._history import MAX_SUMMARY_COLUMNS
 from gramsvd.sklearn._minka import likeliest_dimension
 
 
-def job_for(wanted: Any, scale: bool) -> Job:
+def job_for(wanted: Any, scale: bool) -> SvdJob:
     """`wanted` is `n_components`. For "mle" this gives the values, and `attributes` the rest."""
-    job = Job(center=True, scale=scale, rest=True)
+    job = SvdJob(center=True, scale=scale, at_most_k=True, keeps_summary=True)
     if wanted == "mle":
         job.vectors = False
     elif isinstance(wanted, numbers.Integral):
@@ -24,17 +25,17 @@ def job_for(wanted: Any, scale: bool) -> Job:
     return job
 
 
-def _copies(found: Found) -> int:
+def _copies(found: Svd) -> int:
     """The rows, if each were repeated as often as its weight says. The total has been rounded."""
     return max(found.rows, int(found.weight * (1 + 1e-12)))
 
 
-def most_components(found: Found, n: int) -> int:
+def most_components(found: Svd, n: int) -> int:
     """A whole weight counts as that many rows, unless that would make a wide result far larger."""
-    return min(_copies(found) if n <= MAX_SUMMARY_COLUMNS["svd"] else found.rows, n)
+    return min(_copies(found) if n <= MAX_SUMMARY_COLUMNS else found.rows, n)
 
 
-def _degrees_of_freedom(found: Found) -> float:
+def _degrees_of_freedom(found: Svd) -> float:
     if found.rows == 1:
         return 1.0
     if found.weight < 1 + 1e-6:  # weights that were scaled to add up to 1 may round to just above
@@ -45,11 +46,10 @@ def _degrees_of_freedom(found: Found) -> float:
     return found.weight - 1
 
 
-def _likeliest(found: Found) -> int:
-    assert found.s is not None and found.mean is not None  # noqa: PT018
+def _likeliest(found: Svd) -> int:
     top = float(found.s[0]) or 1.0
     offset = (
-        abs(found.mean / (1 if found.scale is None else found.scale)).max()
+        abs(found.mean / (found.scale if found.scale.size else 1)).max()
         * np.sqrt(found.weight)
         / top
     )
@@ -62,15 +62,14 @@ def signed(rows: Array) -> Array:
     return rows * np.sign(np.take_along_axis(rows, abs(rows).argmax(1, keepdims=True), 1))
 
 
-def free_scores(found: Found, components: Array, sizes: Any) -> Array:
-    """The U that the fit came by, in place, with these column norms and the components' signs."""
-    assert found.free_u is not None and found.vh is not None  # noqa: PT018
-    found.free_u *= sizes * np.sign(np.einsum("ij,ij->i", components, found.vh))
-    return found.free_u
+def free_scores(found: Svd, components: Array, sizes: Any) -> Array:
+    """Scales the U that the fit has made to these column norms, with the components' signs."""
+    found.tall *= sizes * np.sign(np.einsum("ij,ij->i", components, found.vh))
+    return found.tall
 
 
 def _components(vh: Array, rank: int, k: int) -> Array:
-    if k > rank and vh.shape[1] <= MAX_SUMMARY_COLUMNS["svd"]:
+    if k > rank and vh.shape[1] <= MAX_SUMMARY_COLUMNS:
         # Any directions would do for no variance. These depend only on the other components, and
         # not on how the rows were ordered or repeated.
         basis = np.linalg.qr(vh[:rank].T.astype(np.float64), "complete")[0]
@@ -78,21 +77,21 @@ def _components(vh: Array, rank: int, k: int) -> Array:
     return signed(vh[:k])
 
 
-def attributes(wanted: Any, found: Found, factor: Callable[[Job], Found]) -> dict[str, Any]:
+def attributes(wanted: Any, found: Svd, factor: Callable[[SvdJob], Svd]) -> dict[str, Any]:
     """`found` answers `job_for(wanted)`, and `factor` answers further jobs on the same rows."""
-    assert found.s is not None and found.mean is not None  # noqa: PT018
     dtype, n, freedom = found.s.dtype, len(found.mean), _degrees_of_freedom(found)
     vh = found.vh
     if wanted == "mle":
         k = _likeliest(found)
-        vh = factor(Job(k=max(k, 1), center=True, scale=found.scale is not None)).vh
+        vh = factor(
+            SvdJob(k=max(k, 1), at_most_k=True, center=True, scale=bool(found.scale.size))
+        ).vh
     elif wanted is None or isinstance(wanted, numbers.Integral):
         k = min(most_components(found, n), n if wanted is None else int(wanted))
     else:
         k = len(found.s)
-    assert vh is not None
     s = np.concatenate([found.s, np.zeros(max(k - len(found.s), 0))])
-    squares = (np.append(s, found.rest) / (s[0] or 1)) ** 2
+    squares = (np.append(s, found.discarded) / (s[0] or 1)) ** 2
     left_over = min(_copies(found), n) - k
     with np.errstate(over="ignore"):
         variances = ((s / freedom**0.5) ** 2).astype(dtype)
@@ -100,7 +99,7 @@ def attributes(wanted: Any, found: Found, factor: Callable[[Job], Found]) -> dic
         raise OverflowError(f"a variance is too large for {dtype}; scale X down, or use float64")
     noise = squares[k:].sum() / left_over * (s[0] / freedom**0.5) ** 2 if left_over else 0.0
     mean = found.mean.astype(dtype)
-    scales = {} if found.scale is None else {"scale_": found.scale}
+    scales = {"scale_": found.scale} if found.scale.size else {}
     return scales | {
         "components_": _components(vh, min(found.info.rank, len(vh)), k),
         "n_components_": k,

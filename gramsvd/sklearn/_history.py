@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gramsvd import _rows
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import AnyJob, Outcome, SvdJob
 from gramsvd._core.passes import Summary
 from gramsvd._core.runtime import copied
+from gramsvd._drivers.serve import factor, summarize
+from gramsvd._drivers.solve import solve, solve_by_rows
 from gramsvd._gram import Gram
 from gramsvd._input import Names, describe, open_matrix
 from gramsvd._matrix import Matrix
-from gramsvd._rows import wide
 from gramsvd._rows.part import PairwiseSum
-from gramsvd._rows.problem import Problem, fit_k, nonzero_rows
-from gramsvd._rows.serve import factor
+from gramsvd._rows.source import Source
 from gramsvd._rows.sparse import densified
-from gramsvd._types import Array
+from gramsvd._types import Array, working_type
 
 NAMES = Names("X", "y", "sample_weight")
 # With more columns than this and than rows, the rows are cheaper to keep than their summary.
-MAX_SUMMARY_COLUMNS = {"svd": 256, "lstsq": wide.MAX_SUMMARY_COLUMNS}
+MAX_SUMMARY_COLUMNS = 256
 
-Batch = tuple[Any, Array | None, Array | None]  # our own copies of X, y and the weights
+# Our own copies of X, which keeps its type, of y and of the weights.
+Batch = tuple[Any, Array | None, Array | None]
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,15 @@ class History:
         return cls(PairwiseSum[Summary]().plus(summary))
 
     @classmethod
-    def start(cls, problem: Problem) -> tuple["History", Found]:
-        """Solves a problem whose job asks for `rest`, and remembers its rows."""
-        if cls().keeps_rows(problem.job, problem.a):
-            seen = cls(batches=(_own_copy(problem),))
-            if problem.a.labels is not None:  # the copy has none to name a bad entry by
-                _check_finite(seen.batches[0], problem)
-            return seen, seen.factor(problem.job)
-        found = _rows.solve_by_rows(problem).found
-        return cls.of(found.summary), found
+    def start(cls, job: AnyJob[Outcome], rows: Source) -> tuple["History", Outcome]:
+        """Does a job that keeps its summary, and remembers the rows."""
+        if cls().keeps_rows(rows.a):
+            seen = cls(batches=(_own_copy(rows),))
+            if rows.a.labels is not None:  # the copy has none to name a bad entry by
+                _check_finite(seen.batches[0], rows)
+            return seen, seen.factor(job)
+        result = solve_by_rows(job, rows)
+        return cls.of(result.summary), result
 
     @property
     def rows(self) -> int:
@@ -55,54 +55,54 @@ class History:
         kept = (x.shape[0] if w is None else np.count_nonzero(w) for x, _, w in self.batches)
         return int(sum(kept)) + sum(summary.rows for _, summary in self.summaries.levels)
 
-    def keeps_rows(self, job: Job, x: Matrix) -> bool:
-        """Whether it would, after these."""
+    def keeps_rows(self, x: Matrix) -> bool:
+        """Whether it would keep the rows themselves, if it were given those of `x` too."""
         rows = x.rows + sum(batch[0].shape[0] for batch in self.batches)
-        return not self.summaries.levels and x.columns > max(MAX_SUMMARY_COLUMNS[job.goal], rows)
+        return not self.summaries.levels and x.columns > max(MAX_SUMMARY_COLUMNS, rows)
 
-    def plus(self, problem: Problem) -> "History":
-        if self.keeps_rows(problem.job, problem.a):
-            batch = _own_copy(problem)
-            _check_finite(batch, problem)
+    def plus(self, job: AnyJob[Any], rows: Source) -> "History":
+        if self.keeps_rows(rows.a):
+            batch = _own_copy(rows)
+            _check_finite(batch, rows)
             return History(batches=(*self.batches, batch))
         total = self.summaries
         if self.batches:
-            total = total.plus(_rows.summarize(self.problem(problem.job, "batch")))
-        return History(total.plus(_rows.summarize(problem)))
+            total = total.plus(summarize(self.kept_rows(job, "batch"), job.center))
+        return History(total.plus(summarize(rows, job.center)))
 
-    def problem(self, job: Job, part: str = "") -> Problem:
-        """Of the rows that it keeps."""
+    def kept_rows(self, job: AnyJob[Any], part: str = "") -> Source:
         x, y, weights = self.batches[0]
         if len(self.batches) > 1:
             xs, ys, each = zip(*self.batches, strict=True)
+            types = {x.dtype for x in xs}
+            dtype = x.dtype if len(types) == 1 else working_type(*types)
             if any(map(scipy.sparse.issparse, xs)):
-                x = scipy.sparse.vstack([scipy.sparse.csr_array(x) for x in xs], "csr")
+                dtype = working_type(dtype)
+                x = scipy.sparse.vstack(
+                    [scipy.sparse.csr_array(x.astype(dtype)) for x in xs], "csr"
+                )
             else:
-                x = np.concatenate(xs)
+                x = np.concatenate(xs, dtype=dtype)
             y = None if y is None else np.concatenate(ys)
             if any(w is not None for w in each):
                 ones = [np.ones(rows.shape[0]) if w is None else w for rows, _, w in self.batches]
                 weights = np.concatenate(ones)
-        return describe(
-            replace(job), x, b=y, weights=weights, at_most_k=True, names=NAMES, part=part
-        )
+        return describe(job, x, b=y, weights=weights, names=NAMES, part=part)
 
-    def factor(self, job: Job) -> Found:
-        """`job.k` is an upper limit."""
-        if self.batches:
-            return _rows.solve(self.problem(job)).found
-        summary = self.summaries.total()
-        return factor(fit_k(job, summary.rows, summary.columns, at_most=True), summary)
+    def factor(self, job: AnyJob[Outcome]) -> Outcome:
+        if not self.batches:
+            return factor(job, self.summaries.total())
+        job = replace(job)
+        return solve(job, self.kept_rows(job))
 
     def variances(self) -> Array:
         """Of each column, as `numpy.var` has them."""
         if self.batches:
-            job = Job(k=1, vectors=False, center=True, scale=True)
-            scale, problem = self.factor(job).scale, self.problem(job)
-            x = _with_weight(problem.a.read(), problem.weights)
-            assert scale is not None
+            job = SvdJob(k=1, vectors=False, center=True, scale=True)
+            rows = self.kept_rows(job)
+            x = _with_weight(rows.a.read(), rows.weights)
             varies = densified(x.max(axis=0)).ravel() != densified(x.min(axis=0)).ravel()
-            return scale**2 * varies
+            return solve(job, rows).scale ** 2 * varies
         summary = self.summaries.total()
         return summary.sums_of_squares() / summary.weight[0]
 
@@ -110,7 +110,7 @@ class History:
         """About the largest magnitude among the latest rows."""
         if self.batches:
             x = _with_weight(*self.batches[-1][::2])
-            return float(abs(x).max()) if x.size else 0.0
+            return max(float(x.max()), -float(x.min())) if x.size else 0.0
         summary = self.summaries.levels[-1][1]
         sizes = np.sqrt(abs(summary.gram[0].diagonal())) + abs(summary.means[0, : summary.columns])
         with np.errstate(over="ignore"):
@@ -139,24 +139,22 @@ class History:
 
 
 def _with_weight(x: Any, weights: Any) -> Any:
-    if (kept := nonzero_rows(weights)) is None:
+    if weights is None or weights.all():
         return x
-    return (x if isinstance(x, np.ndarray) else x.tocsr())[kept]
+    return (x if isinstance(x, np.ndarray) else x.tocsr())[weights > 0]
 
 
-def _own_copy(problem: Problem) -> Batch:
-    y, weights = None, None if problem.weights is None else np.array(problem.weights)
-    if problem.b is not None:
-        problem.b.check_finite(weights)  # here it still has the shape that the user gave it
-        y = problem.b.read().astype(problem.dtype)
-    x = problem.a.loaded().read()
-    if isinstance(x, np.ndarray):
-        return copied(x, problem.dtype, problem.threads), y, weights
-    return x.astype(problem.dtype, copy=True), y, weights
+def _own_copy(rows: Source) -> Batch:
+    y, weights = None, None if rows.weights is None else np.array(rows.weights)
+    if rows.b is not None:
+        rows.b.check_finite(weights)  # here it still has the shape that the user gave it
+        y = rows.b.read().astype(rows.dtype)
+    x = rows.a.loaded().read()
+    return copied(x, rows.threads) if isinstance(x, np.ndarray) else x.copy(), y, weights
 
 
-def _check_finite(batch: Batch, problem: Problem) -> None:
-    open_matrix(batch[0], NAMES).labelled(problem.a.labels).check_finite(batch[2])
+def _check_finite(batch: Batch, rows: Source) -> None:
+    open_matrix(batch[0], NAMES).labelled(rows.a.labels).check_finite(batch[2])
 
 
 def _arrays(summary: Summary) -> dict[str, Array]:

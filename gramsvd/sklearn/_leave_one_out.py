@@ -6,16 +6,18 @@ each direction. A row's error is then its residual r + U (t c), over one less it
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gramsvd import _rows
-from gramsvd._core.job import Found, Job
-from gramsvd._rows.problem import Problem
-from gramsvd._rows.residuals import Basis, Block, times
+from gramsvd._core.job import SvdJob
+from gramsvd._core.results import Fit
+from gramsvd._drivers.residuals import Basis, Block, times
+from gramsvd._drivers.solve import solve
+from gramsvd._rows.rows import Rows
+from gramsvd._rows.source import Source
 from gramsvd._types import Array
-from gramsvd.sklearn._history import History
 
 
 @dataclass(slots=True)
@@ -76,10 +78,8 @@ class _Path:
         return count, sums, kept
 
 
-def _over_rows(problem: Problem, basis: Basis, path: _Path) -> Any:
-    return path.over(
-        basis.blocks(problem, 4 * path.c.shape[1] * path.taken.shape[1]), problem.threads
-    )
+def _over_rows(basis: Basis, path: _Path, rows: Rows) -> list[Any]:
+    return [path.over(basis.blocks(rows, 4 * path.c.shape[1] * path.taken.shape[1]), rows.threads)]
 
 
 def _used(rows: Array, weights: Array | None) -> Array:
@@ -89,46 +89,36 @@ def _used(rows: Array, weights: Array | None) -> Array:
     return np.where(weights > 0, rows.T, 0).T
 
 
-def _whole_basis(problem: Problem) -> tuple[Block, Array, Array, float]:
+def _whole_basis(rows: Source, center: bool) -> tuple[Block, Array, Array, float]:
     """U itself, the values, y's mean and the constant."""
-    assert problem.b is not None
-    center, y = problem.job.center, problem.b.read().astype(float)
-    weights = None if problem.weights is None else np.asarray(problem.weights)
-    job, dtype = Job(tall=True, center=center), np.dtype(float)
-    answer = _rows.solve(replace(problem, job=job, dtype=dtype, b=None))
-    rank, total = answer.found.info.rank, answer.found.weight
-    assert answer.found.s is not None
-    mean = np.average(_used(y, weights), 0, weights) * center
-    block = Block(np.ascontiguousarray(answer.tall[:, :rank]), y - mean, weights)
-    return block, answer.found.s[:rank], mean, center / total**0.5
+    y, weights = rows.sides.read().astype(float), rows.weights
+    found = solve(SvdJob(tall=True, center=center), replace(rows, dtype=np.dtype(float), b=None))
+    rank, mean = found.info.rank, np.average(_used(y, weights), 0, weights) * center
+    block = Block(np.ascontiguousarray(found.tall[:, :rank]), y - mean, weights)
+    return block, found.s[:rank], mean, center / found.weight**0.5
 
 
-def leave_one_out(
-    problem: Problem, seen: History, found: Found, alphas: Array, keeps: bool
-) -> LeftOut:
-    """`found` is a fit of the same rows with any penalty, and with its basis."""
+def leave_one_out(rows: Source, fit: Fit, alphas: Array, keeps: bool) -> LeftOut:
+    """`fit` is one of the same rows with any penalty, for which the basis was asked."""
 
     def path(c: Array, s: Array, constant: float, mean: Array) -> _Path:
         with np.errstate(over="ignore"):
             taken = 1 / (1 + (s[:, None] / np.sqrt(alphas)) ** 2)
-        return _Path(c, taken, constant, mean, len(c) + bool(constant) >= found.rows, keeps)
+        return _Path(c, taken, constant, mean, len(c) + bool(constant) >= fit.rows, keeps)
 
-    # The fit's basis is right only within the span of the rows that have weight.
-    outside = keeps and found.info.rank < problem.a.columns and problem.weights is not None
-    if seen.batches or (outside and found.rows < problem.a.rows):
-        block, s, mean, constant = _whole_basis(problem)
+    if fit.basis is None:  # the matrix is wide, so U is smaller than a product that would make it
+        block, s, mean, constant = _whole_basis(rows, bool(fit.intercept.size))
         q, b, weights = block
         c = _used(q, weights).T @ (b if weights is None else weights[:, None] * _used(b, weights))
-        parts = [path(c, s, constant, mean).over([block], problem.threads)]
+        parts = [path(c, s, constant, mean).over([block], rows.threads)]
     else:
-        basis = Basis.of(found)
-        assert found.s is not None
-        own = path(basis.c, found.s[: len(basis.c)].astype(float), basis.constant, basis.mean[0])
-        parts = _rows.each_part(problem, _over_rows, basis, own)
+        basis = Basis.of(fit)
+        own = path(basis.c, fit.s[: len(basis.c)].astype(float), basis.constant, basis.mean[0])
+        parts = rows.fold(partial(_over_rows, basis, own))
     counts, sums, kept = zip(*parts, strict=True)
-    rows = [block for part in kept for block in part] or [
+    blocks = [block for part in kept for block in part] or [
         (np.empty((0, 0, 0)), np.empty((0, 0)), np.empty(0))
     ]
     return LeftOut(
-        np.sum(sums, axis=0) / sum(counts), *map(np.concatenate, zip(*rows, strict=True))
+        np.sum(sums, axis=0) / sum(counts), *map(np.concatenate, zip(*blocks, strict=True))
     )

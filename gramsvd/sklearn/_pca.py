@@ -8,11 +8,13 @@ import numpy as np
 from sklearn import decomposition
 from sklearn.utils.validation import check_is_fitted
 
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import SvdJob
+from gramsvd._core.results import Svd
+from gramsvd._drivers.projecting import Projection
 from gramsvd._input import describe, open_matrix, paired
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_caller
-from gramsvd._rows.projecting import Projection
+from gramsvd._rows.source import Source
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn import _components
 from gramsvd.sklearn._base import (
@@ -66,9 +68,9 @@ class _Principal(Incremental):
 
         Where the fit has multiplied `X` by the components to check them, that product is used.
         """
-        samples, found = self._fit(X, sample_weight, wants_scores=True)
-        if found.free_u is None:
-            return self._scores(samples)
+        rows, found = self._fit(X, sample_weight, wants_scores=True)
+        if found.tall is None:
+            return self._scores(rows.a, rows.weights)
         sizes = self._freedom**0.5 if self.whiten else found.s
         return _components.free_scores(found, self.components_, sizes)
 
@@ -86,11 +88,9 @@ class _Principal(Incremental):
         self._check_count(samples.columns, "n_features")
         weights = row_weights(sample_weight, samples)
         before = self._history()
-        part = "" if before.keeps_rows(Job(), samples) else "batch"
-        problem = describe(
-            Job(center=True), samples, weights=weights, is_batch=True, names=NAMES, part=part
-        )
-        seen = before.plus(problem) if samples.rows else before
+        job, part = SvdJob(center=True), "" if before.keeps_rows(samples) else "batch"
+        batch = describe(job, samples, weights=weights, is_batch=True, names=NAMES, part=part)
+        seen = before.plus(job, batch) if samples.rows else before
         results = {"_pending": (self.n_components, *[True] * bool(self.scale))}
         # Rows whose variance might overflow must be refused now, while they can be.
         if seen.rows > before.rows and seen.largest() > SURELY_SMALL:
@@ -127,7 +127,7 @@ class _Principal(Incremental):
         """The inverse of `get_covariance`."""
         return self._covariance_to(-1).astype(self._dtype(), copy=False)
 
-    def _fit(self, X: Any, sample_weight: Any, wants_scores: bool = False) -> tuple[Matrix, Found]:
+    def _fit(self, X: Any, sample_weight: Any, wants_scores: bool = False) -> tuple[Source, Svd]:
         """Whatever can fail comes before the first attribute is set."""
         self._validate_params()
         rows, _, sample_weight = paired(X, None, sample_weight, NAMES)
@@ -135,19 +135,19 @@ class _Principal(Incremental):
         job, n = _components.job_for(wanted, bool(self.scale)), samples.columns
         self._check_shape(samples.rows if sample_weight is None else n, samples)
         weights, job.tall_if_free = row_weights(sample_weight, samples), wants_scores
-        problem = describe(job, samples, weights=weights, at_most_k=True, names=NAMES)
-        seen, found = History.start(problem)
+        source = describe(job, samples, weights=weights, names=NAMES)
+        seen, found = History.start(job, source)
         check_size(found.rows, n)
         self._check_shape(_components.most_components(found, n), samples)
         results = self._attributes(seen, wanted, found)
         self._check_features(X, samples, reset=True)
         self._adopt(seen, results | {"n_samples_": seen.rows})
-        return open_matrix(seen.batches[0][0], NAMES) if seen.batches else problem.a, found
+        return seen.kept_rows(job) if seen.batches else source, found
 
     def _results(self, seen: History, wanted: Any, scale: bool = False) -> dict[str, Any]:
         return self._attributes(seen, wanted, seen.factor(_components.job_for(wanted, scale)))
 
-    def _attributes(self, seen: History, wanted: Any, found: Found) -> dict[str, Any]:
+    def _attributes(self, seen: History, wanted: Any, found: Svd) -> dict[str, Any]:
         return _components.attributes(wanted, found, seen.factor)
 
     def _check_shape(self, rows: int, samples: Matrix) -> None:
@@ -196,10 +196,11 @@ class _Principal(Incremental):
             spreads[lost] = np.asarray(self.singular_values_, np.float64)[lost] / freedom**0.5
         return spreads
 
-    def _scores(self, samples: Matrix) -> Array:
+    def _scores(self, samples: Matrix, weights: Any = None) -> Array:
         dtype = working_type(samples.dtype, self._dtype())
         spreads = self._spreads() if self.whiten else None
-        return project(samples, self._projection(np.asarray(self.components_), dtype, spreads))
+        projection = self._projection(np.asarray(self.components_), dtype, spreads)
+        return project(samples, projection, weights)
 
     def _scales(self) -> Any:
         return getattr(self, "scale_", 1.0)
@@ -323,7 +324,7 @@ class PCA(_Principal, decomposition.PCA):  # type: ignore[misc]
         volume = np.log(spreads).sum() + (others * np.log(noise) if others else 0)
         density = partial(_log_density, -volume - samples.columns * np.log(2 * np.pi) / 2)
         product = self._projection(whitening.T, np.dtype(np.float64))
-        return project(samples, product, density).astype(dtype, copy=False)
+        return project(samples, product._replace(finish=density)).astype(dtype, copy=False)
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples`."""
@@ -364,10 +365,10 @@ class IncrementalPCA(_Principal, decomposition.IncrementalPCA):  # type: ignore[
         """Adds any number of rows, as if `fit` had seen them all. The input is always checked."""
         return super().partial_fit(X, y, sample_weight)
 
-    def _fit(self, X: Any, sample_weight: Any, wants_scores: bool = False) -> tuple[Matrix, Found]:
-        samples, found = super()._fit(X, sample_weight, wants_scores)
-        self.batch_size_ = self.batch_size or 5 * samples.columns
-        return samples, found
+    def _fit(self, X: Any, sample_weight: Any, wants_scores: bool = False) -> tuple[Source, Svd]:
+        rows, found = super()._fit(X, sample_weight, wants_scores)
+        self.batch_size_ = self.batch_size or 5 * rows.a.columns
+        return rows, found
 
-    def _attributes(self, seen: History, wanted: Any, found: Found) -> dict[str, Any]:
+    def _attributes(self, seen: History, wanted: Any, found: Svd) -> dict[str, Any]:
         return super()._attributes(seen, wanted, found) | {"var_": seen.variances()}

@@ -9,15 +9,16 @@ from sklearn import linear_model
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from gramsvd import _rows
-from gramsvd._core.job import Found, Job
+from gramsvd._core.job import LstsqJob
+from gramsvd._core.results import Fit
+from gramsvd._drivers.projecting import Projection, project_beside
 from gramsvd._input import describe, paired
-from gramsvd._input.containers import in_memory, is_dask, recognise
+from gramsvd._input.containers import in_memory, recognise
+from gramsvd._input.pairing import must_be_read_together
 from gramsvd._input.stored import Stored
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_if_doubtful
-from gramsvd._rows.problem import Problem
-from gramsvd._rows.projecting import Projection
+from gramsvd._rows.source import Source
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn._base import (
     Incremental,
@@ -30,17 +31,16 @@ from gramsvd.sklearn._base import (
 from gramsvd.sklearn._history import NAMES, History
 
 
-def attributes(found: Found, targets: tuple[int, ...]) -> dict[str, Any]:
+def attributes(fit: Fit, targets: tuple[int, ...]) -> dict[str, Any]:
     """`targets` is the shape of one row of y."""
-    assert found.x is not None
-    warn_if_doubtful(found.weak_columns, "drop one of those features")
-    coefficients, intercept = np.ascontiguousarray(found.x.T), found.intercept
+    warn_if_doubtful(fit.weak_columns, "drop one of those features")
+    coefficients, intercept = np.ascontiguousarray(fit.x.T), fit.intercept
     return {
         "coef_": coefficients if targets else coefficients[0],
-        "intercept_": 0.0 if intercept is None else intercept if targets else intercept[0],
-        "rank_": found.rank,
-        "singular_": found.s,
-        "info_": found.info,
+        "intercept_": 0.0 if not intercept.size else intercept if targets else intercept[0],
+        "rank_": fit.rank,
+        "singular_": fit.s,
+        "info_": fit.info,
     }
 
 
@@ -74,9 +74,9 @@ class Linear(Incremental):
         rows, y, weights = paired(X, y, sample_weight, NAMES)
         samples, y = open_samples(rows), recognise(y, NAMES.b)
         product = self._product(X, samples)
-        if samples.lazy and is_dask(y):  # read apart, their rows might come in different orders
-            problem = describe(Job("lstsq"), samples, b=y, weights=weights, names=NAMES)
-            projected, y, weights = _rows.project_beside(problem, product)
+        if must_be_read_together(samples, y):
+            both = describe(LstsqJob(), samples, b=y, weights=weights, names=NAMES)
+            projected, y, weights = project_beside(both, product)
         else:
             projected, y = project(samples, product), in_memory(y, NAMES.b)
             weights = None if weights is None else in_memory(weights, NAMES.weights)
@@ -103,7 +103,7 @@ class Linear(Incremental):
 
     def _describe(
         self, samples: Matrix, y: Any, sample_weight: Any, before: History | None
-    ) -> tuple[Problem, tuple[int, ...]]:
+    ) -> tuple[LstsqJob, Source, tuple[int, ...]]:
         """`before` is what a batch is added to, and None for a fit of its own."""
         self._validate_params()
         if getattr(self, "positive", False):
@@ -119,16 +119,15 @@ class Linear(Incremental):
         check_real(y.dtype, NAMES.b)
         if working_type(dtype, y.dtype) != dtype:
             y = _narrowed(y)
-        job = Job("lstsq", center=self.fit_intercept, rest=True, residuals=False)
-        part = "" if (before or History()).keeps_rows(job, samples) else "batch"
+        job = LstsqJob(self.fit_intercept, keeps_summary=True)
+        part = "" if (before or History()).keeps_rows(samples) else "batch"
         weights = row_weights(sample_weight, samples)
-        problem = describe(
+        rows = describe(
             job, samples, b=y, weights=weights, is_batch=before is not None, names=NAMES, part=part
         )
-        assert problem.b is not None
-        if not problem.b.columns:
+        if not rows.sides.columns:
             raise ValueError("y has no columns; pass at least one target")
-        return problem, () if problem.b.is_vector else (problem.b.columns,)
+        return job, rows, () if rows.sides.is_vector else (rows.sides.columns,)
 
 
 class Batched(Linear):
@@ -138,13 +137,13 @@ class Batched(Linear):
         """Minimises the sum of each squared residual times its weight. A tall `X` is not copied."""
         rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
         samples = open_samples(rows)
-        problem, targets = self._describe(samples, y, sample_weight, None)
-        problem.job.ridge = self._ridge(prod(targets))
-        seen, found = History.start(problem)
-        check_size(found.rows, samples.columns)
-        results = self._finished(attributes(found, targets))
+        job, source, targets = self._describe(samples, y, sample_weight, None)
+        job.ridge = self._ridge(prod(targets))
+        seen, fit = History.start(job, source)
+        check_size(fit.rows, samples.columns)
+        results = self._finished(attributes(fit, targets))
         self._check_features(X, samples, reset=True)
-        self._adopt(seen, results | {"_settings": (problem.job.center, targets)})
+        self._adopt(seen, results | {"_settings": (job.center, targets)})
         return self
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -158,15 +157,15 @@ class Batched(Linear):
         if not first:
             self._check_features(X, samples, reset=False)
         before = self._history()
-        problem, targets = self._describe(samples, y, sample_weight, before)
-        settings = problem.job.center, targets
+        job, source, targets = self._describe(samples, y, sample_weight, before)
+        settings = job.center, targets
         center, earlier = vars(self).get("_settings", settings)
-        if center != problem.job.center:
+        if center != job.center:
             raise ValueError("fit_intercept has changed since the earlier rows; call fit instead")
         if earlier != targets:
             raise ValueError(f"a row of y has shape {targets}, and the earlier ones had {earlier}")
         ridge = self._ridge(prod(targets))
-        seen = before.plus(problem) if samples.rows else before
+        seen = before.plus(job, source) if samples.rows else before
         if first:
             self._check_features(X, samples, reset=True)
         if seen.rows > before.rows:
@@ -181,8 +180,7 @@ class Batched(Linear):
 
     def _results(self, seen: History, settings: Any, ridge: Any = 0.0) -> dict[str, Any]:
         center, targets = settings
-        job = Job("lstsq", center=center, ridge=ridge, residuals=False)
-        return self._finished(attributes(seen.factor(job), targets))
+        return self._finished(attributes(seen.factor(LstsqJob(center, ridge=ridge)), targets))
 
 
 class LinearRegression(Batched, linear_model.LinearRegression):  # type: ignore[misc]

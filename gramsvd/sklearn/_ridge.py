@@ -149,12 +149,11 @@ class RidgeCV(Linear, linear_model.RidgeCV):  # type: ignore[misc]
     ) -> Self:
         rows, y, sample_weight = paired(X, y, sample_weight, NAMES)
         samples = open_samples(rows)
-        problem, targets = self._describe(samples, y, sample_weight, None)
-        problem.job = replace(problem.job, ridge=float(alphas[0]), basis=True)
-        seen, found = History.start(problem)
-        check_size(found.rows, samples.columns)
+        job, source, targets = self._describe(samples, y, sample_weight, None)
+        seen, fit = History.start(replace(job, ridge=float(alphas[0]), basis=True), source)
+        check_size(fit.rows, samples.columns)
         keeps = self.scoring is not None or self.store_cv_results
-        left = leave_one_out(problem, seen, found, alphas, keeps)
+        left = leave_one_out(seen.kept_rows(job) if seen.batches else source, fit, alphas, keeps)
         apart = self.alpha_per_target and left.means.shape[0] > 1
         if self.scoring is None:
             scores, each = -(left.means if apart else left.means.mean(axis=0)), left.squares()
@@ -165,14 +164,14 @@ class RidgeCV(Linear, linear_model.RidgeCV):  # type: ignore[misc]
             known = [np.where(absent, 0, rows.T).T for rows in (each, left.y)]
             scores = self._scores(known[0], known[1], targets, apart, params)
         best = np.argmax(np.where(np.isnan(scores), -np.inf, scores), axis=-1)
-        job = replace(problem.job, ridge=tuple(np.atleast_1d(alphas[best]).tolist()), basis=False)
+        job.ridge = tuple(np.atleast_1d(alphas[best]).tolist())
         results = _one_target_as_vector(attributes(seen.factor(job), targets))
         results["alpha_"] = alphas[best] if apart else float(alphas[best])
         results["best_score_"] = scores[range(len(best)), best] if apart else float(scores[best])
         if self.alpha_per_target and targets == (1,):
             results["best_score_"] = np.array([results["best_score_"]])
         if self.store_cv_results:
-            results["cv_results_"] = each.reshape(len(each), *targets, -1).astype(problem.dtype)
+            results["cv_results_"] = each.reshape(len(each), *targets, -1).astype(source.dtype)
         self._check_features(X, samples, reset=True)
         self._adopt(seen, results)
         return self.drop_summary()

@@ -1,5 +1,6 @@
 """The leading singular vectors of rows that are not centred."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -7,13 +8,13 @@ from sklearn import decomposition
 from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import check_is_fitted
 
-from gramsvd import _rows
 from gramsvd._core import passes
-from gramsvd._core.job import Job
+from gramsvd._core.job import SvdJob
+from gramsvd._drivers.projecting import Projection
+from gramsvd._drivers.solve import solve
 from gramsvd._input import describe, open_matrix
 from gramsvd._matrix import Matrix
-from gramsvd._rows.problem import Problem
-from gramsvd._rows.projecting import Projection
+from gramsvd._rows.rows import Rows
 from gramsvd._rows.sparse import core_view
 from gramsvd._types import Array, working_type
 from gramsvd.sklearn._base import Estimator, check_real, check_size, open_samples, project
@@ -40,15 +41,15 @@ def _variances(parts: list[Scatter]) -> Array:
     return (squares.sum(axis=0) + (counts[:, None] * gaps**2).sum(axis=0)) / counts.sum()
 
 
-def _measure(problem: Problem, product: passes.Product, keeps: bool) -> list[tuple[Any, ...]]:
+def _measure(product: passes.Product, keeps: bool, rows: Rows) -> list[tuple[Any, ...]]:
     """For each block: its scatter, that of its scores, and the scores if they are to be kept."""
-    a, threads, parts = problem.a, problem.threads, []
-    for rows in a.blocks(product.columns):
-        block = a.read(rows)
+    a, threads, parts = rows.a, rows.threads, []
+    for some in a.blocks(product.columns):
+        block = a.read(some)
         scores = np.empty((block.shape[0], product.columns))
         passes.multiply(product, core_view(block), 0, scores, threads)
         if len(scores):
-            kept = scores.astype(problem.dtype, copy=False) if keeps else None
+            kept = scores.astype(rows.dtype, copy=False) if keeps else None
             parts.append((_scatter(block, threads), _scatter(scores, threads), kept))
     return parts
 
@@ -114,21 +115,20 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
         samples, k = open_samples(X), int(self.n_components)
         if k > samples.columns:
             raise ValueError(f"n_components({k}) must be <= n_features={samples.columns}")
-        problem = describe(Job(k=k, tall_if_free=True), samples, at_most_k=True, names=NAMES)
-        found = _rows.solve(problem).found
+        job = SvdJob(k=k, at_most_k=True, tall_if_free=True)
+        found = solve(job, rows := describe(job, samples, names=NAMES))
         check_size(found.rows, samples.columns)
-        assert found.s is not None
         components = signed(np.asarray(found.vh))
-        if found.free_u is None:
+        if found.tall is None:
             product = passes.plain_product(components.T, np.dtype(float))
-            parts = [x for part in _rows.each_part(problem, _measure, product, keeps) for x in part]
+            parts = rows.fold(partial(_measure, product, keeps))
         else:  # the fit has multiplied the rows by the components, to check them
             u = free_scores(found, components, found.s)
-            parts = [(_scatter(problem.a.read(), None), _scatter(u, None), u)]
+            parts = [(_scatter(rows.a.read(), None), _scatter(u, None), u)]
         of_x, of_scores, scores = zip(*parts, strict=True)
         variances, total = _variances([*of_scores]), _variances([*of_x]).sum()
         self._check_features(X, samples, reset=True)
         self.components_, self.singular_values_, self.info_ = components, found.s, found.info
-        self.explained_variance_ = variances.astype(problem.dtype)
-        self.explained_variance_ratio_ = (variances / (total or 1)).astype(problem.dtype)
+        self.explained_variance_ = variances.astype(rows.dtype)
+        self.explained_variance_ratio_ = (variances / (total or 1)).astype(rows.dtype)
         return scores

@@ -439,6 +439,45 @@ def robust_errors():
     assert_same_bits(WORLD.allgather(result.covariance), [result.covariance] * WORLD.size)
 
 
+def later_steps_fail_together():
+    """An inner product and robust errors read the rows again after the plan has finished."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    rng = np.random.default_rng(WORLD.rank)
+    a, b = rng.normal(size=(30, 3)), rng.normal(size=30)
+    calls = [
+        lambda: gramsvd.svd(a, inner_product=np.eye(30), center=True, comm=WORLD),
+        lambda: gramsvd.qr(a, inner_product=np.eye(30), comm=WORLD),
+        lambda: gramsvd.lstsq(a, b, intercept=True, errors="HC3", comm=WORLD),
+    ]
+    for call, name in itertools.product(calls, ["gram", "multiply"]):
+        real = getattr(passes, name)
+        with mock.patch.object(passes, name, wraps=real) as counted:
+            call()
+        for at, error in itertools.product(range(counted.call_count), [MemoryError, KeyboardInterrupt]):
+            turns = itertools.count()
+
+            def failing(*arguments, real=real, at=at, error=error, turns=turns, **options):
+                if next(turns) == at:
+                    if error is KeyboardInterrupt:
+                        signal.raise_signal(signal.SIGINT)
+                    elif LAST:
+                        raise error
+                return real(*arguments, **options)
+
+            with mock.patch.object(passes, name, failing), pytest.raises(error):
+                call()
+            assert WORLD.allreduce(1) == WORLD.size
+            assert not WORLD.Iprobe()
+
+
+def differing_arguments():
+    a = np.vander(np.arange(9.0), 2)
+    with pytest.raises(ValueError, match=r"errors: rank 0 has classical and rank \d has HC1"):
+        gramsvd.lstsq(a, a[:, 0], errors="HC1" if WORLD.rank else "classical", comm=WORLD)
+    with pytest.raises(ValueError, match=r"compute_uv: rank 0 has True and rank \d has False"):
+        gramsvd.svd(a, compute_uv=not WORLD.rank, comm=WORLD)
+
+
 if __name__ == "__main__":
     for scenario in sys.argv[1:]:
         globals()[scenario]()

@@ -9,19 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gramsvd import _rows
 from gramsvd._core import passes
+from gramsvd._core.policy import EXACT_FIT, LEAST_VARIANCE_SHARE
+from gramsvd._core.results import SPREAD, Fit
+from gramsvd._drivers.residuals import Basis, Block, times
 from gramsvd._inference import LEVERAGE_POWERS, whole_factor
-from gramsvd._rows.problem import Answer, Problem
-from gramsvd._rows.ranks import Ranks
-from gramsvd._rows.residuals import Basis, Block, times
+from gramsvd._rows.rows import Rows
+from gramsvd._rows.source import Source
 from gramsvd._types import Array
-
-# A row with a leverage this near 1 is fitted exactly, and says nothing of its own variance.
-EXACT_FIT = 1e-12
-# A variance below this share of the usual one has lost digits to cancellation in F^H (sum) F. The
-# rows of Q F are then summed instead, in another pass.
-LEAST_SHARE = 1e-4
 
 
 def _weighted_gram(q: Array, constant: float, weights: Array, threads: int | None) -> Array:
@@ -48,22 +43,18 @@ def _omegas(block: Block, basis: Basis, units: Array, power: int, threads: int |
     return np.hstack([omega, exact * weights]) if exact.any() else omega
 
 
-def _sums(problem: Problem, basis: Basis, units: Array, power: int, factor: Array | None) -> Array:
+def _sums(basis: Basis, units: Array, power: int, factor: Array | None, rows: Rows) -> Array:
     """For each column of the omegas, the sum over the rows of Q, or of Q times `factor`."""
-    threads, width = problem.threads, basis.product.columns
+    threads, width = rows.threads, basis.product.columns
     size = width + bool(basis.constant) if factor is None else factor.shape[1]
     total = np.zeros((len(units) + 1, size, size), basis.c.dtype)
-    for block in basis.blocks(problem):
-        omegas, rows, constant = (
-            _omegas(block, basis, units, power, threads),
-            block.q,
-            basis.constant,
-        )
+    for block in basis.blocks(rows):
+        omegas, q, constant = _omegas(block, basis, units, power, threads), block.q, basis.constant
         if factor is not None:
-            rows = times(rows, factor[:width], threads) + constant * factor[width:].sum(axis=0)
+            q = times(q, factor[:width], threads) + constant * factor[width:].sum(axis=0)
             constant = 0
         for side, column in enumerate(omegas.T):
-            total[side] += _weighted_gram(rows, constant, column, threads)
+            total[side] += _weighted_gram(q, constant, column, threads)
     return total
 
 
@@ -74,27 +65,26 @@ class Robust(NamedTuple):
     covariance: Array
 
 
-def estimate(answer: Answer, ranks: Ranks, errors: str, units: Array, dof: int) -> Robust:
-    """`units` are the residuals' sizes, which keep their squares in range."""
-    problem, found = answer.problem, answer.found
-    assert found.factor is not None
-    basis, power = Basis.of(found), LEVERAGE_POWERS[errors]
-    units = np.where(units > 0, units, 1) * np.sqrt(found.weight / max(found.rows, 1) or 1)
+def estimate(fit: Fit, rows: Source, errors: str, dof: int, known: Array) -> Robust:
+    """Of the coefficients that the mask `known` chooses, which has the intercept last."""
+    basis, power, units = Basis.of(fit), LEVERAGE_POWERS[errors], fit.figures[SPREAD]
+    # The residuals are measured in these units, which keep their squares in range.
+    units = np.where(units > 0, units, 1) * np.sqrt(fit.weight / max(fit.rows, 1) or 1)
 
     def summed(factor: Array | None) -> Array:
-        work = partial(_rows.each_part, problem, _sums, basis, units, power, factor)
-        total = np.asarray(ranks.total(lambda: sum(work())))
-        found.info.passes += 1
+        total = rows.fold(partial(_sums, basis, units, power, factor))
+        fit.info.passes += 1
         return total if total[-1].any() else total[:-1]
 
-    factor = whole_factor(found.factor[: len(basis.c)], found.weight, bool(basis.constant))
+    factor = whole_factor(fit.factor[: len(basis.c)], fit.weight, bool(basis.constant))[:, known]
     norms = np.hypot.reduce(abs(factor), axis=0, initial=np.finfo(float).tiny)
     factor, total, sides = factor / norms, summed(None), len(units)
     sandwiches = factor.conj().T @ total @ factor
     usual = total[:sides].trace(0, 1, 2).real[:, None] / max(len(factor), 1)
-    if (sandwiches[:sides].diagonal(0, 1, 2).real < LEAST_SHARE * usual)[:, factor.any(0)].any():
-        sandwiches = summed(factor)
-    result = sandwiches[:sides] * (found.rows / dof if errors == "HC1" and dof > 0 else 1)
+    variances = sandwiches[:sides].diagonal(0, 1, 2).real
+    if (variances < LEAST_VARIANCE_SHARE * usual)[:, factor.any(0)].any():
+        sandwiches = summed(factor)  # that product has cancelled, so sum the rows of Q F instead
+    result = sandwiches[:sides] * (fit.rows / dof if errors == "HC1" and dof > 0 else 1)
     unknown = (abs(sandwiches[sides:].diagonal(0, 1, 2)) > EXACT_FIT).any(axis=0)
     result[:, unknown] = result[:, :, unknown] = np.nan
     sizes = units[:, None] * norms

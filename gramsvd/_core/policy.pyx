@@ -1,0 +1,27 @@
+"""The numerical decisions that Python's drivers need. csrc/gramsvd.h says what each means."""
+cimport numpy as cnp
+
+from gramsvd._core cimport c
+from gramsvd._core.runtime cimport to_type
+
+cnp.import_array()
+
+LEAST_DEFINITE = c.gs_limits_for_drivers().least_definite
+EXACT_FIT = c.gs_limits_for_drivers().exact_fit
+LEAST_VARIANCE_SHARE = c.gs_limits_for_drivers().least_variance_share
+
+
+def hermitian_slack(cnp.dtype dtype not None):
+    return c.gs_hermitian_slack(to_type(dtype))
+
+
+def inner_qr_bound(cnp.dtype dtype not None, n, of_product, first):
+    """`first` is the `Info` of the first factorisation."""
+    return c.gs_inner_qr_bound(to_type(dtype), n, of_product, first.cond, first.error_bound)
+
+
+def inner_svd_bound(cnp.dtype dtype not None, n, of_product, first, second, s):
+    """`first` and `second` are the `Info`s of the two factorisations, and `s` the final values."""
+    s = s[s > 0]
+    return c.gs_inner_svd_bound(to_type(dtype), n, of_product, first.cond, first.error_bound,
+                                second.error_bound, float(s[0]) / float(s[-1]) if len(s) else 1)

@@ -1,0 +1,56 @@
+"""What the plan finds for each goal. For a stack, every array has the stack's leading axes.
+
+Every field is always there: an array that the job did not ask for has no entries.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gramsvd._results import Info
+from gramsvd._types import Array
+
+# These are the rows of `Fit.figures`. Each part of the mean of b has a high and a low word.
+SPREAD, INTERCEPT_ERROR, R_SQUARED = range(3)
+REAL_MEAN, IMAGINARY_MEAN = slice(3, 5), slice(5, 7)
+
+
+@dataclass(slots=True)
+class Result:
+    info: Info
+    rows: Any  # how many have a weight that is not zero
+    weight: Any  # of all the rows
+    tall: Any  # U or Q, in the form that the caller is to receive; or None
+    summary: Any  # the most precise `Summary` of the rows, if the job keeps it; or None
+
+
+@dataclass(slots=True)
+class Svd(Result):
+    s: Array
+    vh: Any  # a Dask array if it is too wide for memory
+    mean: Array  # in double precision, as is the scale
+    scale: Array
+    norm: Any  # the 2-norm of all the singular values
+    discarded: Any  # and of those that are not in s
+
+
+@dataclass(slots=True)
+class Qr(Result):
+    r: Array
+
+
+@dataclass(slots=True)
+class Fit(Result):
+    """Q = (A - mean) F^H is an orthonormal basis for the fit, which is Q c before any ridge."""
+
+    s: Array
+    x: Array  # (n, p)
+    standard_errors: Array  # (n, p), and NaN where there is no estimate
+    residuals: Array  # (p,), meaningful only at full column rank
+    intercept: Array  # (p,)
+    figures: Array  # (7, p)
+    factor: Array  # F, whose last column is for the intercept
+    c: Array
+    rank: Any  # of the solution
+    basis: Any  # the `Product` that makes Q, which with a ridge is U; or None
+    weak_columns: tuple[int, ...]  # those of a direction that may be only rounding
+    weak_rcond: float  # the rcond that would drop it

@@ -1,0 +1,12 @@
+"""Drivers, which take a job and a source of rows to a result. None asks what kind of source it has.
+
+solve           chooses among the next four
+memory          hands the core a matrix or a stack that it can read by itself
+serve           the one loop that serves the core's plan from any other source
+wide            that loop over the transpose
+stack           a stack, matrix by matrix
+inner_product   the SVD and QR in an inner product, from two ordinary ones
+robust          standard errors that allow each row a variance of its own
+projecting      one product with no plan, for the estimators
+residuals       a regression's rows in the basis of its fit
+"""

@@ -1,0 +1,44 @@
+"""A matrix or a stack in memory, whose whole plan the core runs by itself."""
+
+from typing import Any
+
+from gramsvd._core.job import AnyJob, Outcome
+from gramsvd._core.plan import in_memory
+from gramsvd._core.runtime import NotFinite
+from gramsvd._matrix import Matrix
+from gramsvd._rows.source import Source
+from gramsvd._rows.sparse import core_view
+
+
+def _whole(matrix: Matrix) -> Any:
+    return matrix.data if matrix.stack else core_view(matrix.read())
+
+
+def solve(job: AnyJob[Outcome], rows: Source, may_transpose: bool = False) -> Outcome:
+    made: list[Matrix] = []
+
+    def make(columns: int) -> Any:
+        made.append(rows.destination(columns, rows.dtype))
+        return _whole(made[0])
+
+    tall = None
+    if job.tall:
+        count = job.count(rows.weighted_rows(), rows.a.columns)
+        tall = make if count is None else make(count)
+    try:
+        result = in_memory(
+            job,
+            _whole(rows.a),
+            rows.dtype,
+            rows.threads,
+            b=_whole(rows.b) if rows.b else None,
+            weights=rows.weights,
+            tall=tall,
+            tall_is_new=not rows.out.holds_users_data,
+            may_transpose=may_transpose,
+        )
+    except NotFinite:
+        raise rows.first_bad_entry(job.center).error() from None
+    if made:
+        result.tall = made[0].data
+    return result

@@ -1,0 +1,89 @@
+"""The loop that serves the core's plan, for rows that the core cannot reach by itself."""
+
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gramsvd._core.job import AnyJob, Outcome, Step
+from gramsvd._core.passes import Request, Summary
+from gramsvd._core.plan import Plan
+from gramsvd._matrix import Moments
+from gramsvd._rows import blocks
+from gramsvd._rows.part import Part, Reply
+from gramsvd._rows.source import Source
+from gramsvd._rows.sparse import compressed, core_view
+
+
+class Served(NamedTuple):
+    result: Any
+    product: Source | None  # the rows of the last product, if there was one
+    moments: Moments  # those that a step asked for
+
+
+def follow(plan: "Plan[Any]", rows: Source, unchecked: AnyJob[Any] | None = None) -> Served:
+    """Makes the passes that the plan asks for. On MPI, only rank 0's plan is ever advanced.
+
+    `unchecked` is the plan's job, if it must still be checked against the number of rows.
+    """
+
+    def advance(part: Part) -> Reply:
+        nonlocal plan, unchecked
+        summary, head, stored = part.summary(), part.head, sum(part.counts.stored)
+        if job := unchecked:
+            unchecked = None
+            rows.check_some_weight(stored, summary.rows)
+            if job.fit_to(stored, summary.rows, rows.a.columns):
+                plan = Plan(job, rows.dtype, rows.threads)
+                return Reply(plan.step, part.counts, (), None)
+        if head is not None and rows.a.sparse:  # sparse rows are centred in a way of their own
+            head = core_view(compressed(head))
+        step = plan.advance(summary, head, part.head_weights)
+        return Reply(step, part.counts, part.moments, None if step.request else plan.result)
+
+    step, product, seconds = plan.step, None, {"gram": 0.0, "multiply": 0.0}
+    moments: tuple[Moments, ...] = ()
+    while step.request is not None:
+        start = perf_counter()
+        reply = rows.summarize(step, advance)
+        seconds["gram"] += (middle := perf_counter()) - start
+        step, moments = reply.step, reply.moments or moments
+        if step.product is not None:
+            rows = product = rows.multiply(step.product, reply.counts)
+            seconds["multiply"] += perf_counter() - middle
+    times = reply.result.info.seconds
+    times |= seconds | {"gram": max(seconds["gram"] - times["factor"], 0.0)}
+    mean, scale = map(_joined, zip(*moments, strict=True)) if moments else (None, None)
+    return Served(reply.result, product, (mean, scale))
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    return parts[0] if parts[0] is None or len(parts) == 1 else np.concatenate(parts)
+
+
+def serve(job: AnyJob[Outcome], rows: Source) -> Outcome:
+    result, product, (mean, scale) = follow(Plan(job, rows.dtype, rows.threads), rows, replace(job))
+    result.tall = product and product.result()
+    if mean is not None:
+        result.mean = mean
+    if scale is not None:
+        result.scale = scale
+    return result
+
+
+def summarize(rows: Source, center: bool) -> Summary:
+    """One pass in double-double, as an accumulator needs it."""
+    step = Step(None, Request(precise=True), center)
+    return rows.fold(partial(blocks.summarize, step), Part.summary)
+
+
+def factor(job: AnyJob[Outcome], summary: Summary, threads: int | None = None) -> Outcome:
+    """For rows that cannot be read again."""
+    job = replace(job)
+    job.fit_to(summary.rows, summary.rows, summary.columns)
+    plan = Plan(job, summary.dtype, threads, final=True)
+    plan.advance(summary)
+    plan.result.info.passes = 1
+    return plan.result
