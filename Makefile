@@ -89,7 +89,7 @@ OPENMPI := MPIEXEC=mpiexec.openmpi MPI4PY_LIBMPI=libmpi.so.40
 
 test-openmpi: .venv/with-test
 	$(OPENMPI) $(BIN)/python -m mpi4py --mpi-lib-version | grep --text 'Open MPI'
-	$(OPENMPI) $(call pytest,.venv,tests/test_mpi.py tests/test_mpi_more.py)
+	$(OPENMPI) $(call pytest,.venv,tests/test_mpi.py tests/test_mpi_options.py)
 
 test-mkl: build/mkl/with-test
 	build/mkl/bin/python -m threadpoolctl --import scipy.linalg | grep '"internal_api": "mkl"'

@@ -412,8 +412,15 @@ gs_verdict gs_judge_subspace(const gs_summary *summary, const gs_subspace_facts 
     return (gs_verdict){error, passes};
 }
 
+/* The eigensolver's residuals seldom pass four roundoffs of the summary's norm. */
+int gs_count_probes(const gs_summary *summary, const gs_subspace_facts *facts, int size) {
+    const bool near_limit =
+        4 * U_H * facts->first * facts->first / facts->last > residual_limit(summary->type, facts);
+    return size <= (near_limit ? 4 * PROBES : PROBES) ? size : PROBES;
+}
+
 /* The probes' estimate may be half of the largest residual, and a quarter of the norm of them all.
- */
+   If each residual was measured, only the power method's estimate may be low, by a fifth. */
 gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_facts *facts,
                                  gs_measurements measured) {
     const double residual = 4 * measured.residuals.all / facts->last;
@@ -422,7 +429,8 @@ gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_fa
     const double error = measured.value_error + second_order;
     const bool passes =
         error <= gs_spare_error(summary->type, facts->n) &&
-        measured.residuals.largest <= residual_limit(summary->type, facts) &&
+        measured.residuals.largest <=
+            (measured.each ? 1.6 : 1) * residual_limit(summary->type, facts) &&
         rest_survives(facts, measured.rest_error + facts->last * facts->last * second_order);
     return (gs_verdict){error, passes};
 }

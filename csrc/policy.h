@@ -271,7 +271,12 @@ typedef struct {
     gs_residuals residuals; /* as the probes estimate them */
     double value_error;     /* what forming Y, and the scales, do to a squared value, relatively */
     double rest_error;      /* what they do to the rest, absolutely */
+    bool each;              /* every residual was measured, and not only combinations of them */
 } gs_measurements;
+
+/* Speed only: how many probes a subspace of this size gets. Where the residuals may come near their
+   limit, a few vectors are better measured one by one. */
+int gs_count_probes(const gs_summary *summary, const gs_subspace_facts *facts, int size);
 
 gs_verdict gs_judge_measurements(const gs_summary *summary, const gs_subspace_facts *facts,
                                  gs_measurements measured);

@@ -7,6 +7,7 @@ import numpy as np
 
 from gramsvd._core.job import SvdJob
 from gramsvd._input.arguments import tolerances
+from gramsvd._input.containers import recognise
 from gramsvd._optional import require
 from gramsvd._svd import factored
 from gramsvd._types import Array
@@ -112,6 +113,8 @@ def _samples_first(data: Any, dim: Hashable) -> "xarray.DataArray":
         raise ValueError("data has a dimension or coordinate 'mode', as the result does; rename it")
     if not data.size:
         raise ValueError(f"data is empty: its sizes are {dict(data.sizes)}")
+    if data.dtype.kind == "O":  # a nullable table arrives as objects, with its own kind of gap
+        data = data.copy(data=recognise(np.where(data.isnull(), np.nan, data), "data"))
     return data.transpose(dim, ...)
 
 

@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.sparse
-from checks import TYPES
+from checks import TYPES, gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gramsvd
@@ -32,11 +32,6 @@ def source(request, tmp_path):
         "dask": as_dask,
         "sparse dask": lambda a: as_dask(a).map_blocks(scipy.sparse.csr_array),
     }[request.param]
-
-
-def gaussian(rng, shape, dtype=float):
-    real = rng.normal(size=shape)
-    return (real + 1j * rng.normal(size=shape) if np.dtype(dtype).kind == "c" else real).astype(dtype)
 
 
 def prepared_exactly(a, weights, center, scale):

@@ -24,11 +24,9 @@ static bool find_gap(gs_subspace *self) {
 /* If Y turns out to be U already, it then needs no further pass to change its signs. */
 static gs_status choose_signs(const gs_subspace *self) {
     const gs_small *basis = &self->basis;
-    const int cols = basis->cols * basis->parts;
-    gs_matrix vh = gs_view(GS_ARRAY(self->work, double, (size_t)basis->rows *(size_t)cols),
-                           GS_FLOAT64, basis->rows, basis->cols, cols);
+    const gs_matrix vh =
+        gs_new_matrix(self->work, (gs_type){false, basis->parts}, basis->rows, basis->cols);
     GS_CHECK_MEMORY(self->work);
-    vh.col_stride *= vh.parts = basis->parts;
     gs_write_rows(self->work, basis, NULL, &vh, 0);
     const gs_status status = gs_apply_signs(self->work, &vh, basis);
     gs_give_back(self->work, vh.data);
@@ -67,7 +65,8 @@ gs_status gs_prepare_leading_pass(gs_subspace *subspace, gs_leading_pass *out) {
     const int size = subspace->basis.rows, parts = subspace->basis.parts;
     *out = (gs_leading_pass){
         subspace,
-        .probes = gs_small_new(work, size < PROBES ? size : PROBES, h->n, parts, GS_PLAIN),
+        .probes = gs_small_new(work, gs_count_probes(h->summary, &subspace->facts, size), h->n,
+                               parts, GS_PLAIN),
         .inverse = GS_ARRAY(work, double, size), .loss = GS_ARRAY(work, double, size)};
     GS_TRY(choose_signs(subspace));
     GS_TRY(
@@ -168,6 +167,7 @@ gs_status gs_finish_leading_pass(gs_leading_pass *self, const gs_thin_answer *an
     GS_CHECK_MEMORY(work);
     read_gram(self, answer, &gram, &defect);
     gs_measurements measured = errors_of_y(self);
+    measured.each = self->probes.rows == size;
     const dd summed_trace = subspace->trace;
     const double scale_error = correct_trace(subspace, answer);
     if (h->scaled) measured.value_error += scale_error;

@@ -8,7 +8,6 @@
 #include "factor/leading.h"
 #include "passes/summary.h"
 #include "plan/plan.h"
-#include "wide/wide.h"
 
 static bool is_named(const gs_plan *plan, const gs_summary *summary) {
     return plan->job.method != GS_AUTO && summary->rows && summary->lead;
@@ -35,7 +34,8 @@ static gs_status finish_goal(gs_plan *plan) {
 }
 
 gs_status gs_finish_directly(gs_plan *plan) {
-    if (plan->wide && plan->wide->job.goal != GS_SVD) return gs_use_values_of_transpose(plan);
+    if (plan->transposition && plan->transposition->finish)
+        return plan->transposition->finish(plan);
     GS_TRY(finish_goal(plan));
     gs_hand_out_product(plan, plan->product);
     return GS_OK;
@@ -104,7 +104,8 @@ gs_status gs_adopt_summary(gs_plan *plan, const gs_summary *summary) {
     gs_job *job = &plan->job;
     plan->summary = summary;
     if (summary->centered != job->center || job->targets * summary->type.parts > summary->lead ||
-        (plan->wide && summary->lead != plan->wide->kept * summary->type.parts))
+        (plan->transposition &&
+         summary->lead != plan->transposition->columns * summary->type.parts))
         return GS_BAD_ARGUMENT;
     if (job->row_change & GS_CENTER_ROWS && !job->deflate &&
         !(job->deflate = plan->ones = gs_new_ones(summary->lead)))

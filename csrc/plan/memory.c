@@ -44,7 +44,7 @@ static gs_status summarize(server *self, gs_summary **summary) {
 static gs_status find_target(server *self, const gs_results *results) {
     const gs_job *job = &self->plan.job;
     const gs_product_shape shape = self->plan.step.product->shape;
-    gs_wide *wide = self->plan.wide;
+    gs_wide *wide = gs_wide_of(&self->plan);
     if (!wide)
         return job->make_tall ? job->make_tall(job->host, results->count, &self->tall) : GS_OK;
     self->tall.cols = shape.k / shape.type.parts;
@@ -91,7 +91,8 @@ static gs_status run_plan(server *self, const gs_job *job, gs_access access, gs_
     const double mark = gs_now();
     self->rows.centered = job->center;
     results->info = (gs_info){0};
-    gs_start_plan(self->context, &self->plan, job, &self->rows, access, wide);
+    gs_start_plan(self->context, &self->plan, job, &self->rows, access,
+                  wide ? &wide->transposition : NULL);
     const gs_status status = serve(self, mark, results);
     for (int i = 0; i < self->count; i++)
         if (summary && !status && self->summaries[i] && self->summaries[i] == self->plan.summary)
@@ -121,7 +122,7 @@ static gs_status solve_transpose(gs_wide *wide, const gs_job *job, gs_results *r
     if (long_factor->data &&
         !gs_has_shape(long_factor, rows.a.rows, wide->short_factor.cols, job->type, false))
         return GS_BAD_ARGUMENT;
-    gs_results own = gs_results_of_transpose(wide, results);
+    gs_results own = gs_results_of_transpose(&wide->transposition, results);
     if (is_svd && solve_if_tiny(wide->work.context, job, &rows.a, long_factor, &own)) {
         gs_report_transpose(&own, results);
         return GS_OK;

@@ -4,7 +4,6 @@
 #include "plan/plan.h"
 
 #include "factor/tall_factor.h"
-#include "wide/wide.h"
 
 typedef struct {
     bool (*applies)(const gs_plan *plan);
@@ -103,8 +102,8 @@ static gs_request first_request(const gs_plan *plan) {
 }
 
 void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
-                   gs_access access, gs_wide *wide) {
-    *plan = (gs_plan){.job = *job, .wide = wide, .route = -1, .access = access};
+                   gs_access access, const gs_transposition *transposition) {
+    *plan = (gs_plan){.job = *job, .transposition = transposition, .route = -1, .access = access};
     if (rows && !rows->a.starts) plan->m = rows->a.rows, plan->n = rows->a.cols;
     plan->first = first_request(plan);
     plan->first.row_change = job->row_change;
@@ -112,7 +111,7 @@ void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const 
     if (plan->n && plan->first.predict)
         gs_predict(context, rows, &plan->first, makes_u ? GS_FREE : GS_CHEAP);
     take_next_route(plan); /* the first two routes start with a request, which cannot fail */
-    plan->step.with_moments = job->row_change && !(wide && wide->job.goal == GS_LSTSQ);
+    plan->step.with_moments = job->row_change && !(transposition && transposition->without_moments);
 }
 
 void gs_end_plan(gs_plan *plan) {
@@ -132,13 +131,28 @@ gs_plan *gs_plan_new(const gs_job *job) {
 void gs_plan_free(gs_plan *plan) {
     if (!plan) return;
     gs_end_plan(plan);
-    if (plan->wide) gs_release(&plan->wide->work);
+    if (plan->transposition) gs_release(plan->transposition->work);
     gs_free(plan);
 }
 
 const gs_step *gs_plan_step(const gs_plan *plan) { return &plan->step; }
 
 const gs_summary *gs_plan_summary(const gs_plan *plan) { return plan->summary; }
+
+gs_results gs_results_of_transpose(const gs_transposition *transposition,
+                                   const gs_results *results) {
+    gs_results of_transpose = *results;
+    of_transpose.vh = transposition->vh;
+    of_transpose.mean = transposition->mean;
+    of_transpose.scale = transposition->scale;
+    return of_transpose;
+}
+
+void gs_report_transpose(const gs_results *of_transpose, gs_results *results) {
+    results->count = of_transpose->count;
+    results->weak_rcond = of_transpose->weak_rcond;
+    results->info = of_transpose->info;
+}
 
 gs_status gs_plan_advance(gs_context *context, gs_plan *plan, const gs_summary *summary,
                           const gs_rows *head, gs_results *results) {
@@ -148,16 +162,16 @@ gs_status gs_plan_advance(gs_context *context, gs_plan *plan, const gs_summary *
     plan->work.context = context;
     gs_results own;
     gs_rows first = head ? *head : (gs_rows){0};
-    if (plan->wide) {
-        plan->wide->work.context = context;
-        own = gs_results_of_transpose(plan->wide, results);
-        first.column_weights = plan->wide->rows.weights;
+    if (plan->transposition) {
+        plan->transposition->work->context = context;
+        own = gs_results_of_transpose(plan->transposition, results);
+        first.column_weights = plan->transposition->column_weights;
     }
-    plan->outputs =
-        (gs_outputs){&plan->job, head ? &first : NULL, plan->wide ? &own : results, &plan->product};
+    plan->outputs = (gs_outputs){&plan->job, head ? &first : NULL,
+                                 plan->transposition ? &own : results, &plan->product};
     gs_status status = plan->stage(plan, summary);
     if (status == GS_NEEDS_PRECISION) status = take_next_route(plan);
-    if (plan->wide) gs_report_transpose(&own, results);
+    if (plan->transposition) gs_report_transpose(&own, results);
     if (status) plan->stage = NULL;
     results->info.passes = plan->passes;
     return gs_timed(status, &mark, &results->info.factor_seconds);

@@ -26,10 +26,22 @@ typedef enum { GS_NO_ACCESS, GS_WRITE_ONCE_CHECKED, GS_WRITE_AT_ONCE } gs_access
 
 typedef gs_status gs_stage(gs_plan *plan, const gs_summary *summary);
 
+/* What the plan must know if its rows are those of a wide matrix's transpose: see wide/wide.h. */
+typedef struct {
+    const double *column_weights;
+    int columns; /* those that have weight */
+    /* The plan writes these three results here, and not in the host's arrays. */
+    gs_matrix vh;
+    double *mean, *scale;
+    gs_status (*finish)(gs_plan *plan); /* if set, it takes the place of the goal's finish */
+    bool with_head, without_moments;    /* these change the first steps */
+    gs_workspace *work;                 /* it lasts as long as the plan, which releases it */
+} gs_transposition;
+
 struct gs_plan {
     gs_job job;
     gs_workspace work;
-    struct gs_wide *wide; /* set if the rows are those of a wide matrix's transpose */
+    const gs_transposition *transposition; /* NULL unless the rows are those of a transpose */
     int route;
     gs_stage *stage;
     gs_step step;
@@ -59,11 +71,15 @@ struct gs_plan {
 
 /* ---- plan.c ---- */
 
-/* For a plan in the caller's own memory. `rows` is NULL unless they are at hand, and `wide` unless
-   they are those of a transpose. */
+/* For a plan in the caller's own memory. `rows` is NULL unless they are at hand. */
 void gs_start_plan(gs_context *context, gs_plan *plan, const gs_job *job, const gs_rows *rows,
-                   gs_access access, struct gs_wide *wide);
+                   gs_access access, const gs_transposition *transposition);
 void gs_end_plan(gs_plan *plan);
+
+/* The results as the plan for a transpose is to write them, and the way back for its figures. */
+gs_results gs_results_of_transpose(const gs_transposition *transposition,
+                                   const gs_results *results);
+void gs_report_transpose(const gs_results *of_transpose, gs_results *results);
 
 /* ---- preconditioned.c ---- */
 

@@ -2,7 +2,6 @@
 #include "passes/product.h"
 #include "passes/summary.h"
 #include "plan/plan.h"
-#include "wide/wide.h"
 
 bool gs_is_in_range(const gs_summary *summary) {
     double norm = 0;
@@ -18,9 +17,9 @@ void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage) {
     plan->request = request;
     plan->stage = stage;
     plan->passes++;
-    plan->step =
-        (gs_step){NULL, &plan->request, plan->job.center,
-                  .with_head = plan->job.tall || (plan->wide && plan->wide->job.goal == GS_QR)};
+    plan->step = (gs_step){NULL, &plan->request, plan->job.center,
+                           .with_head = plan->job.tall ||
+                                        (plan->transposition && plan->transposition->with_head)};
     plan->memory = (gs_memory_step){0};
 }
 

@@ -7,7 +7,7 @@
 
 /* The leading square's columns are the transpose's first rows, which the step's head holds. */
 static gs_status factor_square(gs_plan *plan, gs_info *info) {
-    gs_wide *self = plan->wide;
+    gs_wide *self = gs_wide_of(plan);
     gs_workspace *work = &plan->work;
     const gs_type type = self->job.type;
     const int64_t m = self->rows.a.rows;
@@ -34,7 +34,7 @@ static gs_status factor_square(gs_plan *plan, gs_info *info) {
 
 /* The transpose of R is T M conj(Q), which is T's projection on the rows of (M Q)^T. */
 static gs_status make_product(gs_plan *plan) {
-    const gs_wide *self = plan->wide;
+    const gs_wide *self = gs_wide_of(plan);
     const gs_matrix vh =
         gs_new_matrix(&plan->work, gs_in_float64(self->job.type), self->kept, self->kept);
     GS_CHECK_MEMORY(&plan->work);
@@ -50,7 +50,7 @@ static gs_status make_product(gs_plan *plan) {
 }
 
 gs_status gs_prepare_wide_qr(gs_plan *plan) {
-    const gs_wide *self = plan->wide;
+    const gs_wide *self = gs_wide_of(plan);
     const gs_spectrum *spectrum = &plan->spectrum;
     gs_info *info = &plan->outputs.results->info, of_square = {0};
     const gs_status status = factor_square(plan, &of_square);

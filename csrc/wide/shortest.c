@@ -25,7 +25,7 @@ typedef struct {
 } problem;
 
 gs_unit_columns gs_judge_unit_columns(const gs_plan *plan) {
-    const gs_wide *wide = plan->wide;
+    const gs_wide *wide = gs_wide_of(plan);
     const gs_spectrum *spectrum = &plan->spectrum;
     const double tolerance = gs_wide_rank_tolerance(wide->job.type, wide->rows.a.cols);
     gs_unit_columns unit = {.growth = plan->root.condition.inverse_norm};
@@ -142,9 +142,9 @@ static gs_status correct(const problem *self) {
 
 /* The rank, and how many directions take part. A ridge tames the smallest, so with one all do. */
 static int count_directions(const gs_plan *plan, int *rank) {
-    const gs_job *job = &plan->wide->job;
+    const gs_job *job = &gs_wide_of(plan)->job;
     const gs_spectrum *spectrum = &plan->spectrum;
-    const int unit_rank = plan->wide->shortest.unit.rank;
+    const int unit_rank = gs_wide_of(plan)->shortest.unit.rank;
     *rank = job->rcond < 0 && unit_rank < spectrum->rank ? unit_rank : spectrum->rank;
     while (job->rcond >= 0 && *rank &&
            spectrum->values[*rank - 1] <= job->rcond * spectrum->values[0])
@@ -154,9 +154,9 @@ static int count_directions(const gs_plan *plan, int *rank) {
 
 /* Columns of very different sizes can hide from T's summary what A's own summary would show. */
 static bool transpose_suffices(const gs_plan *plan, int used) {
-    const gs_job *job = &plan->wide->job;
+    const gs_job *job = &gs_wide_of(plan)->job;
     const gs_spectrum *spectrum = &plan->spectrum;
-    const gs_unit_columns *unit = &plan->wide->shortest.unit;
+    const gs_unit_columns *unit = &gs_wide_of(plan)->shortest.unit;
     gs_transpose_facts facts = {.unit_growth = unit->growth};
     facts.hides_direction = unit->rank > spectrum->rank && job->rcond < gs_rank_tolerance(0);
     for (int i = 0; i < used; i++)
@@ -173,17 +173,17 @@ static bool transpose_suffices(const gs_plan *plan, int used) {
 static void warn_of_last_direction(const gs_plan *plan, int used) {
     gs_results *results = plan->outputs.results;
     if (!results->weak || !used) return;
-    for (int64_t j = 0; j < plan->wide->rows.a.cols; j++) results->weak[j] = true;
+    for (int64_t j = 0; j < gs_wide_of(plan)->rows.a.cols; j++) results->weak[j] = true;
     results->weak_rcond = 4 * plan->spectrum.values[used - 1] / plan->spectrum.values[0];
 }
 
 static gs_status start(gs_plan *plan, int used, problem *self) {
-    gs_workspace *work = &plan->work, *lasting = &plan->wide->work;
-    gs_shortest *shortest = &plan->wide->shortest;
+    gs_workspace *work = &plan->work, *lasting = &gs_wide_of(plan)->work;
+    gs_shortest *shortest = &gs_wide_of(plan)->shortest;
     const gs_spectrum *spectrum = &plan->spectrum;
     const gs_hermitian *h = spectrum->h;
-    const int p = (int)plan->wide->rows.b.cols, parts = h->summary->type.parts;
-    *self = (problem){work, plan->wide, h, gs_small_new(work, used, h->n, parts, GS_FULL),
+    const int p = (int)gs_wide_of(plan)->rows.b.cols, parts = h->summary->type.parts;
+    *self = (problem){work, gs_wide_of(plan), h, gs_small_new(work, used, h->n, parts, GS_FULL),
                       .values = GS_ARRAY(work, double, used)};
     self->b = gs_small_new(work, p, h->n, parts, GS_FULL);
     self->z = gs_small_new(work, p, used, parts, GS_FULL);
@@ -256,7 +256,7 @@ static gs_status make_product(gs_plan *plan, const problem *self, int vectors) {
 }
 
 gs_status gs_prepare_shortest(gs_plan *plan) {
-    gs_wide *wide = plan->wide;
+    gs_wide *wide = gs_wide_of(plan);
     const gs_job *job = &wide->job;
     gs_results *results = plan->outputs.results;
     const int64_t n = wide->rows.a.cols, p = wide->rows.b.cols;

@@ -17,9 +17,10 @@ static void spread_rows(gs_wide *self, gs_results *results) {
             for (int part = 0; part < parts; part++)
                 gs_put(u, i, j, part, gs_get(u, at, j, part) / self->roots[at]);
         if (change & GS_CENTER_ROWS && results->mean)
-            memcpy(results->mean + i * parts, self->mean + at * parts,
+            memcpy(results->mean + i * parts, self->transposition.mean + at * parts,
                    (size_t)parts * sizeof(double));
-        if (change & GS_SCALE_ROWS && results->scale) results->scale[i] = self->scale[at];
+        if (change & GS_SCALE_ROWS && results->scale)
+            results->scale[i] = self->transposition.scale[at];
     }
 }
 

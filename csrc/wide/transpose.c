@@ -41,6 +41,41 @@ static gs_job transposed_job(const gs_wide *self) {
     return job;
 }
 
+static gs_status on_precise_summary(gs_plan *plan, const gs_summary *summary) {
+    GS_TRY(gs_adopt_summary(plan, summary));
+    GS_TRY(gs_find_root(&plan->work, (gs_root_options){GS_FOR_SOLUTION, GS_BY_SCALE, .final = true},
+                        &plan->root));
+    GS_TRY(gs_find_spectrum(&plan->work, &plan->root,
+                            (gs_spectrum_options){.with_w = true, .precise = true},
+                            &plan->spectrum));
+    GS_TRY(gs_prepare_shortest(plan));
+    gs_hand_out_product(plan, plan->product);
+    return GS_OK;
+}
+
+/* Once the rank is known, least squares needs T with the columns of A as they are. */
+static void ask_for_precise_summary(gs_plan *plan) {
+    plan->job.row_change = gs_wide_of(plan)->job.center ? GS_CENTER_ROWS : GS_KEEP_ROWS;
+    gs_release(&plan->work);
+    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .deflated = plan->job.deflate}, on_precise_summary);
+    plan->request.for_product = true;
+    plan->step.with_moments = plan->job.row_change;
+}
+
+/* QR and least squares need only the singular values of the first summary. */
+static gs_status use_values(gs_plan *plan) {
+    GS_TRY(gs_find_spectrum(&plan->work, &plan->root, (gs_spectrum_options){.values_only = true},
+                            &plan->spectrum));
+    if (gs_wide_of(plan)->job.goal == GS_QR) {
+        GS_TRY(gs_prepare_wide_qr(plan));
+        gs_hand_out_product(plan, plan->product);
+    } else {
+        gs_wide_of(plan)->shortest.unit = gs_judge_unit_columns(plan);
+        ask_for_precise_summary(plan);
+    }
+    return GS_OK;
+}
+
 gs_status gs_open_wide(gs_wide *self, const gs_job *job, const gs_rows *rows,
                        gs_job *of_transpose) {
     const int64_t kept = gs_count_weighted_rows(rows);
@@ -56,58 +91,20 @@ gs_status gs_open_wide(gs_wide *self, const gs_job *job, const gs_rows *rows,
                                            job->k > 0 ? job->k
                                            : job->k   ? 0
                                                       : kept);
-    self->mean = GS_ARRAY(&self->work, double, kept * job->type.parts);
-    self->scale = GS_ARRAY(&self->work, double, kept);
+    self->transposition =
+        (gs_transposition){self->rows.weights,
+                           self->kept,
+                           gs_transposed(gs_take_rows(&self->short_factor, 0, kept, 1)),
+                           .finish = job->goal == GS_SVD ? NULL : use_values,
+                           .with_head = job->goal == GS_QR,
+                           .without_moments = job->goal == GS_LSTSQ,
+                           &self->work};
+    if (job->row_change) {
+        self->transposition.mean = GS_ARRAY(&self->work, double, kept * job->type.parts);
+        self->transposition.scale = GS_ARRAY(&self->work, double, kept);
+    }
     GS_CHECK_MEMORY(&self->work);
     *of_transpose = transposed_job(self);
-    return GS_OK;
-}
-
-gs_results gs_results_of_transpose(const gs_wide *self, const gs_results *results) {
-    gs_results of_transpose = *results;
-    of_transpose.vh = gs_transposed(gs_take_rows(&self->short_factor, 0, self->kept, 1));
-    of_transpose.mean = self->job.row_change ? self->mean : NULL;
-    of_transpose.scale = self->job.row_change ? self->scale : NULL;
-    return of_transpose;
-}
-
-void gs_report_transpose(const gs_results *of_transpose, gs_results *results) {
-    results->count = of_transpose->count;
-    results->weak_rcond = of_transpose->weak_rcond;
-    results->info = of_transpose->info;
-}
-
-static gs_status on_precise_summary(gs_plan *plan, const gs_summary *summary) {
-    GS_TRY(gs_adopt_summary(plan, summary));
-    GS_TRY(gs_find_root(&plan->work, (gs_root_options){GS_FOR_SOLUTION, GS_BY_SCALE, .final = true},
-                        &plan->root));
-    GS_TRY(gs_find_spectrum(&plan->work, &plan->root,
-                            (gs_spectrum_options){.with_w = true, .precise = true},
-                            &plan->spectrum));
-    GS_TRY(gs_prepare_shortest(plan));
-    gs_hand_out_product(plan, plan->product);
-    return GS_OK;
-}
-
-/* Once the rank is known, least squares needs T with the columns of A as they are. */
-static void ask_for_precise_summary(gs_plan *plan) {
-    plan->job.row_change = plan->wide->job.center ? GS_CENTER_ROWS : GS_KEEP_ROWS;
-    gs_release(&plan->work);
-    gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .deflated = plan->job.deflate}, on_precise_summary);
-    plan->request.for_product = true;
-    plan->step.with_moments = plan->job.row_change;
-}
-
-gs_status gs_use_values_of_transpose(gs_plan *plan) {
-    GS_TRY(gs_find_spectrum(&plan->work, &plan->root, (gs_spectrum_options){.values_only = true},
-                            &plan->spectrum));
-    if (plan->wide->job.goal == GS_QR) {
-        GS_TRY(gs_prepare_wide_qr(plan));
-        gs_hand_out_product(plan, plan->product);
-    } else {
-        plan->wide->shortest.unit = gs_judge_unit_columns(plan);
-        ask_for_precise_summary(plan);
-    }
     return GS_OK;
 }
 
@@ -142,7 +139,7 @@ gs_status gs_round_short_factor(const gs_wide *self, const gs_matrix *out) {
 /* ---- For a host that serves the plan itself ---- */
 
 static bool is_ready(const gs_plan *plan, const gs_matrix *long_factor) {
-    return plan->wide && !plan->step.request &&
+    return gs_wide_of(plan) && !plan->step.request &&
            (!plan->product ||
             (long_factor->cols * long_factor->parts == plan->product->shape.k &&
              long_factor->element == (plan->product->shape.type.single ? GS_FLOAT32 : GS_FLOAT64)));
@@ -152,25 +149,25 @@ gs_status gs_finish_wide(gs_context *context, gs_plan *plan, const gs_matrix *lo
                          gs_results *results) {
     GS_IN_OWN_FP_MODE;
     if (!is_ready(plan, long_factor)) return GS_BAD_ARGUMENT;
-    plan->wide->work.context = context;
-    return gs_complete_wide(plan->wide, long_factor, results);
+    gs_wide_of(plan)->work.context = context;
+    return gs_complete_wide(gs_wide_of(plan), long_factor, results);
 }
 
 gs_status gs_finish_weightless(gs_context *context, gs_plan *plan, const gs_matrix *some,
                                const int64_t *places, const gs_matrix *long_factor,
                                gs_results *results) {
     GS_IN_OWN_FP_MODE;
-    if (!plan->wide || plan->step.request) return GS_BAD_ARGUMENT;
+    if (!gs_wide_of(plan) || plan->step.request) return GS_BAD_ARGUMENT;
     for (int64_t i = 0; i < some->rows; i++)
-        if ((uint64_t)gs_place_of(places, i) >= (uint64_t)plan->wide->rows.a.rows)
+        if ((uint64_t)gs_place_of(places, i) >= (uint64_t)gs_wide_of(plan)->rows.a.rows)
             return GS_BAD_ARGUMENT;
-    plan->wide->work.context = context;
-    return gs_complete_weightless(plan->wide, some, places, long_factor, results);
+    gs_wide_of(plan)->work.context = context;
+    return gs_complete_weightless(gs_wide_of(plan), some, places, long_factor, results);
 }
 
 gs_status gs_write_short_factor(const gs_plan *plan, const gs_matrix *out) {
     GS_IN_OWN_FP_MODE;
-    return plan->wide ? gs_round_short_factor(plan->wide, out) : GS_BAD_ARGUMENT;
+    return gs_wide_of(plan) ? gs_round_short_factor(gs_wide_of(plan), out) : GS_BAD_ARGUMENT;
 }
 
 gs_status gs_plan_new_wide(const gs_job *job, const gs_rows *rows, gs_plan **plan) {
@@ -183,8 +180,9 @@ gs_status gs_plan_new_wide(const gs_job *job, const gs_rows *rows, gs_plan **pla
     *plan = both ? &both->plan : NULL;
     if (!both) return GS_NO_MEMORY;
     gs_job of_transpose;
-    both->plan.wide = &both->wide;
+    both->wide.transposition.work = &both->wide.work;
+    both->plan.transposition = &both->wide.transposition;
     GS_TRY(gs_open_wide(&both->wide, job, rows, &of_transpose));
-    gs_start_plan(NULL, &both->plan, &of_transpose, NULL, GS_NO_ACCESS, &both->wide);
+    gs_start_plan(NULL, &both->plan, &of_transpose, NULL, GS_NO_ACCESS, &both->wide.transposition);
     return GS_OK;
 }

@@ -37,7 +37,8 @@ typedef struct {
     double *values;  /* the singular values that take part */
 } gs_shortest;
 
-typedef struct gs_wide {
+typedef struct {
+    gs_transposition transposition; /* it comes first, so that the plan's pointer is one to all */
     gs_workspace work; /* for all the arrays here, which outlive the stages of the plan */
     gs_job job;        /* as the host gave it, about A */
     gs_rows rows;      /* A's shape, b and the weights, which are adjacent here */
@@ -46,22 +47,17 @@ typedef struct gs_wide {
     /* For each of those rows: the root of its weight, or NULL; and its weight over a power of two.
      */
     double *roots, *shares;
-    double *mean, *scale;   /* of those rows, if the job changes the rows of A */
     gs_matrix short_factor; /* in float64, so that it is rounded only once */
     gs_matrix triangle;     /* the leading square of R */
     gs_shortest shortest;
 } gs_wide;
 
+static inline gs_wide *gs_wide_of(const gs_plan *plan) { return (gs_wide *)plan->transposition; }
+
 /* ---- transpose.c ---- */
 
 /* Fills in a zeroed `wide`, and gives the job of the plan for T. Release wide->work in the end. */
 gs_status gs_open_wide(gs_wide *wide, const gs_job *job, const gs_rows *rows, gs_job *of_transpose);
-/* The results as the plan for T is to write them. */
-gs_results gs_results_of_transpose(const gs_wide *wide, const gs_results *results);
-/* Copies back the figures that the plan has left there. */
-void gs_report_transpose(const gs_results *of_transpose, gs_results *results);
-/* Takes the place of the goal's finish for QR and least squares, which need only T's values. */
-gs_status gs_use_values_of_transpose(gs_plan *plan);
 
 /* The next three are the host's calls, as gramsvd.h describes them. */
 gs_status gs_complete_wide(gs_wide *wide, const gs_matrix *long_factor, gs_results *results);

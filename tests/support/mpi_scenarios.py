@@ -453,7 +453,8 @@ def later_steps_fail_together():
         real = getattr(passes, name)
         with mock.patch.object(passes, name, wraps=real) as counted:
             call()
-        for at, error in itertools.product(range(counted.call_count), [MemoryError, KeyboardInterrupt]):
+        errors = MemoryError, KeyboardInterrupt
+        for at, error in itertools.product(range(counted.call_count), errors):
             turns = itertools.count()
 
             def failing(*arguments, real=real, at=at, error=error, turns=turns, **options):
