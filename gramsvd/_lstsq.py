@@ -1,7 +1,6 @@
 """Linear least squares."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -164,4 +163,4 @@ def lstsq(
     job = LstsqJob(intercept, rcond, ridge, errors, inference=True)
     job.basis = not isinstance(errors, str) or errors != "classical"
     options = {"b": b, "weights": weights, "threads": threads, "progress": progress}
-    return lstsq_result(job, *run(partial(_fit, job), job, a, comm=comm, **options))
+    return lstsq_result(job, *run(_fit, job, a, comm, options))

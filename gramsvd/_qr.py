@@ -3,8 +3,8 @@
 from typing import Any
 
 from gramsvd._core.job import QrJob
+from gramsvd._factoring import factored
 from gramsvd._results import QRResult, warn_if_inaccurate, with_info
-from gramsvd._svd import factored
 
 
 def qr(

@@ -1,27 +1,15 @@
 """The thin singular value decomposition."""
 
-from functools import partial
 from typing import Any, Literal, TypeAlias, overload
 
-from gramsvd._core.job import AnyJob, Outcome, SvdJob
+from gramsvd._core.job import SvdJob
 from gramsvd._core.results import Svd
-from gramsvd._drivers import inner_product as _inner_product
-from gramsvd._drivers.solve import with_safe_output
-from gramsvd._input import run
+from gramsvd._factoring import factored
 from gramsvd._input.arguments import tolerances
 from gramsvd._results import SVDResult, warn_if_inaccurate, with_info
 from gramsvd._types import Array
 
 Centering: TypeAlias = bool | Literal["columns", "rows"]
-
-
-def factored(job: AnyJob[Outcome], a: Any, comm: Any = None, **options: Any) -> Outcome:
-    """The SVD or the QR factorisation of what the user passed."""
-    driver = partial(with_safe_output, partial(_inner_product.solve, job))
-    result = run(driver, job, a, comm=comm, **options)
-    if options.get("out") is not None:
-        result.tall = options["out"]
-    return result
 
 
 def svd_result(job: SvdJob, found: Svd) -> SVDResult:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gramsvd._core.job import SvdJob
+from gramsvd._factoring import factored
 from gramsvd._input.arguments import tolerances
 from gramsvd._input.containers import recognise
 from gramsvd._optional import require
-from gramsvd._svd import factored
 from gramsvd._types import Array
 
 if TYPE_CHECKING:

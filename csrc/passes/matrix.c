@@ -128,6 +128,11 @@ void gs_put(const gs_matrix *a, int64_t i, int64_t j, int part, double value) {
 }
 
 void gs_move_row(const gs_matrix *to, int64_t to_row, const gs_matrix *from, int64_t i) {
+    if (to->cols && gs_is_by_rows(to, from->element) && gs_is_by_rows(from, to->element)) {
+        memcpy(gs_locate(to, to_row, 0, 0), gs_locate(from, i, 0, 0),
+               (size_t)(to->cols * to->parts * gs_element_size(to->element)));
+        return;
+    }
     for (int64_t j = 0; j < to->cols; j++)
         for (int part = 0; part < to->parts; part++)
             gs_put(to, to_row, j, part, gs_get(from, i, j, part));

@@ -18,7 +18,7 @@ from gramsvd._core.job import QrJob, SvdJob, Tolerances
 from gramsvd._core.plan import fix_signs, in_memory
 from gramsvd._core.results import Qr, Svd
 from gramsvd._drivers import stack
-from gramsvd._drivers.solve import solve as solve_plainly
+from gramsvd._drivers.solve import solve
 from gramsvd._rows import blocks
 from gramsvd._rows.rows import InnerProduct, Output, Rows
 from gramsvd._rows.source import Source
@@ -38,13 +38,11 @@ class _Basis(NamedTuple):
     mass: float = 0.0  # with centring or scaling, 1^H M 1
 
 
-def solve(job: Any, rows: Source) -> Any:
-    """`job` is for an SVD or a QR. Rows with no inner product get the ordinary one."""
-    inner = rows.inner_product
-    if inner is None:
-        return solve_plainly(job, rows)
+def solve_in_product(job: Any, rows: Source) -> Any:
+    """`job` is for an SVD or a QR, and the rows have an inner product."""
+    inner: Any = rows.inner_product
     if rows.a.stack:
-        return stack.solve(job, rows, solve)
+        return stack.solve(job, rows, solve_in_product)
     first = _first_step(job, rows, inner)
     u, first.tall = np.asarray(first.tall), None
     own = rows.holding(u)
@@ -68,13 +66,13 @@ def _first_step(job: Any, rows: Source, inner: InnerProduct) -> Any:
     double = np.result_type(rows.dtype, np.float64)
     rows = replace(rows, dtype=double, weights=inner.diagonal, out=Output())
     if isinstance(job, QrJob):
-        return solve_plainly(QrJob(tall=True), rows)
+        return solve(QrJob(tall=True), rows)
     # Directions that A lacks are left out, unless the result is to have vectors for them.
     cut = Tolerances(rtol=0.0) if job.tolerances or job.k or not job.vectors else None
     job = replace(job, full_matrices=job.full_matrices and job.vectors, vectors=True, tall=True)
-    first = solve_plainly(replace(job, k=None, tolerances=cut), rows)
+    first = solve(replace(job, k=None, tolerances=cut), rows)
     if job.k and not job.tolerances and job.k > first.info.rank:
-        return solve_plainly(job, rows)
+        return solve(job, rows)
     return first
 
 

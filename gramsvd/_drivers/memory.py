@@ -11,7 +11,10 @@ from gramsvd._rows.sparse import core_view
 
 
 def _whole(matrix: Matrix) -> Any:
-    return matrix.data if matrix.stack else core_view(matrix.read())
+    data = matrix.data
+    if matrix.sparse or matrix.index:
+        return core_view(matrix.read())
+    return data[:, None] if data.ndim == 1 else data
 
 
 def solve(job: AnyJob[Outcome], rows: Source, may_transpose: bool = False) -> Outcome:

@@ -1,16 +1,12 @@
 """Which driver a job and its rows go to."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 from gramsvd._core.job import AnyJob, Outcome
 from gramsvd._core.runtime import Declined
 from gramsvd._drivers import memory, stack, wide
 from gramsvd._drivers.serve import serve
-from gramsvd._rows.rows import Output
 from gramsvd._rows.source import Source
-from gramsvd._rows.staging import staging
 
 
 def solve(job: AnyJob[Outcome], rows: Source) -> Outcome:
@@ -28,12 +24,3 @@ def solve(job: AnyJob[Outcome], rows: Source) -> Outcome:
 def solve_by_rows(job: AnyJob[Outcome], rows: Source) -> Outcome:
     """For one matrix whose n x n summary is wanted, even if the matrix is wide."""
     return memory.solve(job, rows) if rows.is_in_memory() else serve(job, rows)
-
-
-def with_safe_output(driver: Callable[[Source], Outcome], rows: Source) -> Outcome:
-    """Where `out` might share storage with the input, the driver writes a temporary file."""
-    out = rows.out.given
-    if out is None or not rows.out.staged:
-        return driver(rows)
-    with staging(out, rows.dtype) as staged:
-        return driver(replace(rows, out=Output(staged)))

@@ -95,30 +95,26 @@ def describe(
     if part == "rank":
         rows.check_out(matrix.rows, rows.out.given.columns if rows.out.given else 0)
     elif rows.a.is_counted and (weights is None or not is_dask(rows.weights)):
-        _fit_to_rows(job, rows, is_batch)
+        stored, weighted, columns = rows.a.rows, rows.weighted_rows(), matrix.columns
+        if not (weighted or is_batch):
+            rows.check_some_weight(stored, weighted)
+        job.fit_to(stored, weighted, columns)
+        if out is not None and (count := job.count(weighted, columns)) is not None:
+            rows.check_out(stored, count)
     return rows
 
 
 def run(
-    driver: Callable[[Source], Result], job: AnyJob[Any], a: Any, *, comm: Any, **options: Any
+    driver: Callable[[Any, Source], Result], job: AnyJob[Any], a: Any, comm: Any, options: Any
 ) -> Result:
     """Describes the call and runs its driver, in this process or on every rank of `comm`."""
     if comm is None:
-        return driver(describe(job, a, **options))
+        return driver(job, describe(job, a, **options))
     arguments.check_comm(comm)
     open_own = partial(describe, job, a, **options, part="rank")
     # These two drivers read the rows again once their first plan has finished.
     goes_on = options.get("inner_product") is not None or (isinstance(job, LstsqJob) and job.basis)
-    return mpi.together(comm, job, open_own, driver, ends_with_plan=not goes_on)
-
-
-def _fit_to_rows(job: AnyJob[Any], rows: Source, is_batch: bool) -> None:
-    a, weighted = rows.a, rows.weighted_rows()
-    if not is_batch:
-        rows.check_some_weight(a.rows, weighted)
-    job.fit_to(a.rows, weighted, a.columns)
-    if rows.out.given and (count := job.count(weighted, a.columns)) is not None:
-        rows.check_out(a.rows, count)
+    return mpi.together(comm, job, open_own, partial(driver, job), ends_with_plan=not goes_on)
 
 
 def _check_beside_inner_product(job: AnyJob[Any], weights: Any) -> None:

@@ -112,7 +112,8 @@ def _check_lstsq(job: LstsqJob) -> None:
     if not isinstance(job.errors, str) or job.errors not in ERRORS:
         choices = ", ".join(map(repr, ERRORS))
         raise ValueError(f"errors must be one of {choices}, not {job.errors!r}")
-    job.center = _flag(job.center, "intercept")
+    if type(job.center) is not bool:
+        job.center = _flag(job.center, "intercept")
     if job.rcond is not None:
         job.rcond = _cut_off(job.rcond)
     if type(job.ridge) is not float or job.ridge != 0:

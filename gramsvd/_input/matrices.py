@@ -23,13 +23,13 @@ def open_matrix(
 ) -> Matrix:
     if isinstance(value, Matrix):
         return value
+    if type(value) is np.ndarray and value.ndim == 2:  # the usual case, and worth keeping quick
+        return Matrix(recognise(value, names.a), names.a)
     return _opened(value, names, stacks, threads).labelled(labels(value))
 
 
 def _opened(value: Any, names: Names, stacks: bool, threads: int | None) -> Matrix:
     array = recognise(value, names.a)
-    if type(array) is np.ndarray and array.ndim == 2:
-        return Matrix(array, names.a)
     _check_dimensions(len(array.shape), names.a, stacks)
     if is_dask(array):
         return _chunked(chunks.with_known_columns(array), names)

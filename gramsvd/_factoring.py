@@ -1,0 +1,29 @@
+"""What `svd`, `qr` and `eof` share: the way from the user's arguments to the factors."""
+
+from dataclasses import replace
+from typing import Any
+
+from gramsvd._core.job import AnyJob, Outcome
+from gramsvd._drivers.inner_product import solve_in_product
+from gramsvd._drivers.solve import solve
+from gramsvd._input import run
+from gramsvd._rows.rows import Output
+from gramsvd._rows.source import Source
+from gramsvd._rows.staging import staging
+
+
+def _factor(job: AnyJob[Outcome], rows: Source) -> Outcome:
+    """Where `out` might share storage with the input, U or Q goes to a temporary file first."""
+    driver = solve if rows.inner_product is None else solve_in_product
+    if rows.out.given is None or not rows.out.staged:
+        return driver(job, rows)
+    with staging(rows.out.given, rows.dtype) as staged:
+        return driver(job, replace(rows, out=Output(staged)))
+
+
+def factored(job: AnyJob[Outcome], a: Any, comm: Any = None, **options: Any) -> Outcome:
+    """The SVD or the QR factorisation of what the user passed."""
+    result = run(_factor, job, a, comm, options)
+    if options.get("out") is not None:
+        result.tall = options["out"]
+    return result
