@@ -157,9 +157,15 @@ void gs_summary_means(const gs_summary *summary, double *means);
 
 /* ---- Products ---- */
 
-/* What both passes do to each row before all else: they subtract the row's own mean, divide it by
-   its own root mean square, or do both. The values are flags. */
-typedef enum { GS_KEEP_ROWS, GS_CENTER_ROWS, GS_SCALE_ROWS, GS_STANDARDIZE_ROWS } gs_row_change;
+/* What both passes do to each row before all else. The values are flags. */
+typedef enum {
+    GS_KEEP_ROWS = 0,
+    GS_CENTER_ROWS = 1, /* subtract the row's own mean */
+    GS_SCALE_ROWS = 2,  /* then divide it by its own root mean square */
+    /* With centring alone: subtract only a large mean, which rounds no entry near it, and leave any
+       other for the plan to remove in double-double. */
+    GS_ONLY_LARGE_MEANS = 4,
+} gs_row_change;
 
 typedef enum {
     GS_WORKING,      /* the working type's own arithmetic */
@@ -453,6 +459,8 @@ typedef struct {
     /* An inner product counts as definite only if no <x, M x> is below this share of the largest.
      */
     double least_definite;
+    /* Its Gram matrix may be this many times as far from Hermitian as its own entries may. */
+    double most_skew;
     /* A row whose leverage is this near 1 is fitted exactly, and says nothing of its own variance.
      */
     double exact_fit;

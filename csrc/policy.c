@@ -66,6 +66,10 @@ bool gs_has_few_rows(int64_t m, int64_t n, bool on_trial) {
     return on_trial ? m <= 4 * DOUBLE_DOUBLE_RUN || m < n : m < 2 * n + 800;
 }
 
+bool gs_may_keep_mean(double squared_mean, double mean_square) {
+    return squared_mean <= MAX_UNSHIFTED_MEAN * MAX_UNSHIFTED_MEAN * (mean_square - squared_mean);
+}
+
 double gs_max_shift_share(double unshifted) { return 1 - 1 / (2 + 4 * unshifted * unshifted); }
 
 /* Most data is left unscaled: anything that float32 can hold is. */
@@ -78,6 +82,10 @@ int gs_column_exponent(double largest) {
 bool gs_square_in_range(double square) { return square >= 0x1p-400 && square <= 0x1p400; }
 
 /* What underflows in the unscaled W must be far below u / sigma_1. */
+bool gs_norm_in_range(gs_type type, double norm) {
+    return norm < (type.single ? 0x1p127 : 0x1p1023);
+}
+
 bool gs_scale_folds(int exponent, bool single) {
     const int limit = single ? 80 : 800;
     return -limit <= exponent && exponent <= limit;
@@ -177,6 +185,14 @@ bool gs_takes_part(double entry, double column_norm, double length, double norm,
 }
 
 double gs_weak_direction(gs_type type) { return (type.single ? 64 : 4096) * gs_roundoff(type); }
+
+/* A thin pass gives neither b's products nor those of the deflated columns. The widths are for
+   speed only: where a sample already shows the need, one double-double pass is quicker than two
+   passes up to the larger one. */
+bool gs_settles_columns_apart(int n, gs_thin_pass_facts facts) {
+    return n >= (facts.predicted ? 192 : 96) &&
+           (facts.compensated || (facts.can_reread && !facts.regression && !facts.deflated));
+}
 
 int gs_most_near_dependent(int live, bool probed) { return probed ? live / 3 : live / 16; }
 
@@ -559,8 +575,10 @@ double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b
 }
 
 gs_driver_limits gs_limits_for_drivers(void) {
-    return (gs_driver_limits){
-        .least_definite = 32 * U_H, .exact_fit = 1e-12, .least_variance_share = 1e-4};
+    return (gs_driver_limits){.least_definite = 32 * U_H,
+                              .most_skew = 4,
+                              .exact_fit = 1e-12,
+                              .least_variance_share = 1e-4};
 }
 
 /* Assembly rounds, and may do so differently on the two sides of the diagonal. */

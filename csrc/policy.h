@@ -50,6 +50,9 @@ static const double MAX_UNSHIFTED_MEAN = 8, MAX_WHOLE_MEAN = 1;
 /* The share of a shifted column's sum of squares that its mean may then have. */
 double gs_max_shift_share(double unshifted);
 
+/* (8): whether a mean with this square is within MAX_UNSHIFTED_MEAN spreads, given the mean square.
+ */
+bool gs_may_keep_mean(double squared_mean, double mean_square);
 /* (8): where the nonzeros of a sparse column or row carry no more than this share of the weight,
    its mean is no larger than its spread, and can be subtracted from the sums without cancellation.
  */
@@ -69,6 +72,12 @@ enum { TOP_EXPONENT = 450, MAX_RANGE = 800 };
 int gs_column_exponent(double largest);
 /* Whether a scaled column with this sum of squares was clear of overflow and underflow. */
 bool gs_square_in_range(double square);
+/* Whether a matrix with this Frobenius norm can overflow nothing in its factors. */
+bool gs_norm_in_range(gs_type type, double norm);
+/* Beside entries of about 1, anything smaller is far under their rounding errors, and could only
+   make subnormal numbers or overflow the secular equation. A sum of squares may be smaller still.
+ */
+static const double NEGLIGIBLE = 0x1p-200, NEGLIGIBLE_SQUARE = 0x1p-600;
 /* Whether W can absorb a column's scale, so that A is multiplied where it lies. */
 bool gs_scale_folds(int exponent, bool single);
 
@@ -93,6 +102,9 @@ bool gs_quick_sum_suffices(const gs_summary *summary, double inverse_norm, bool 
                            bool on_trial);
 /* (7) */
 bool gs_needs_polish(const gs_summary *summary, double inverse_norm);
+/* (7): a step of the polish squares the defect, so one from below the first size is the last. One
+   from below the second is small enough to be made in float64. */
+static const double POLISHED_DEFECT = 0x1p-28, PLAIN_POLISH_DEFECT = 0x1p-6;
 /* (8): whether both passes must subtract the same shift from every row. */
 bool gs_needs_common_shift(gs_type type, int n, double inverse_norm);
 /* (11), from the norms of b, D x and b - A x. */
@@ -135,13 +147,20 @@ static const double WEAK_SHARE = 0.005;
 
 /* ---- The thin pass ---- */
 
-/* Speed only: it settles near-dependent columns from this width on. Where a sample already shows
-   the need, one double-double pass is quicker than two up to the larger width. */
-enum { THIN_PASS_COLUMNS = 96, PREDICTED_THIN_PASS_COLUMNS = 192 };
 /* Many vectors are measured through this many random combinations of them: see (9) and (10). */
 enum { PROBES = 4 };
-/* Speed only: how many of the `live` columns it may settle. With `probed`, it need only show that
-   they are all dependent. */
+
+typedef struct {
+    bool can_reread; /* the rows can be read again at no great cost */
+    bool regression, deflated;
+    bool compensated; /* the summary can settle the columns by itself, with no pass */
+    bool predicted;   /* a sample is asking, for the whole spectrum */
+} gs_thin_pass_facts;
+
+/* Whether near-dependent columns are settled apart from the others, in a matrix of n columns. */
+bool gs_settles_columns_apart(int n, gs_thin_pass_facts facts);
+/* Speed only: how many of the `live` columns that may be. With `probed`, the pass need only show
+   that they are all dependent. */
 int gs_most_near_dependent(int live, bool probed);
 
 /* The largest norms of Y, of t, and of Y's part in the span of the clear columns. */
@@ -178,6 +197,9 @@ bool gs_refinement_precision(gs_type type, int rank, int n, gs_condition conditi
 gs_product_precision gs_correction_precision(gs_type type, double loss, gs_product_precision most);
 /* (6): whether the eigensolver's own errors are negligible even when magnified this much. */
 bool gs_eigenvectors_suffice(gs_type type, double loss);
+/* (6): squared norms that are relatively this close are shifted to zero before the eigensolver
+   runs, so that its errors are relative to their differences. */
+static const double CLUSTER_WIDTH = 0x1p-10;
 /* Speed only: rows that need a larger angle form a cluster. A smaller one needs fewer terms. */
 static const double CLOSE_ANGLE = 1e-7;
 /* (5): the norm that all the cosines among V's rows may have, and one that is mere rounding. */
@@ -221,6 +243,9 @@ double gs_tiny_bound(gs_type type, bool centered, double cond);
    of the given size. From the second, Lanczos's method finds a subspace of one part in so many. */
 enum { UNPIVOTED_COLUMNS = 192, ITERATED_COLUMNS = 512, ITERATED_SHARE = 10 };
 static const double LEAST_QUICK_DIRECTION = 1e-3;
+/* (9): the relative gap that Lanczos's method must leave, so that a float64 Cholesky factorisation
+   can show that no value was missed. */
+static const double LEAST_GAP = 1e-9;
 /* Speed only: the size of the subspace for k triplets, or 0 if the whole spectrum is quicker. */
 int gs_subspace_size(int k, int rank);
 /* (6), from its extreme eigenvalues and the share of the trace that must survive a subtraction.

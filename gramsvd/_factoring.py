@@ -7,6 +7,7 @@ from gramsvd._core.job import AnyJob, Outcome
 from gramsvd._drivers.inner_product import solve_in_product
 from gramsvd._drivers.solve import solve
 from gramsvd._input import run
+from gramsvd._results import warn_if_inaccurate
 from gramsvd._rows.rows import Output
 from gramsvd._rows.source import Source
 from gramsvd._rows.staging import staging
@@ -24,6 +25,7 @@ def _factor(job: AnyJob[Outcome], rows: Source) -> Outcome:
 def factored(job: AnyJob[Outcome], a: Any, comm: Any = None, **options: Any) -> Outcome:
     """The SVD or the QR factorisation of what the user passed."""
     result = run(_factor, job, a, comm, options)
+    warn_if_inaccurate(job.method, result.info)
     if options.get("out") is not None:
         result.tall = options["out"]
     return result

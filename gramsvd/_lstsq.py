@@ -9,92 +9,44 @@ from gramsvd._core.job import LstsqJob
 from gramsvd._core.results import INTERCEPT_ERROR, R_SQUARED, SPREAD, Fit
 from gramsvd._drivers import robust
 from gramsvd._drivers.solve import solve
-from gramsvd._inference import Inference, scattered
+from gramsvd._inference import Inference
 from gramsvd._input import run
 from gramsvd._results import LstsqResult, warn_if_doubtful, with_info
 from gramsvd._rows.source import Source
-from gramsvd._types import Array
-
-
-def _freedom(job: LstsqJob, fit: Fit) -> Any:
-    rest = fit.rows - fit.rank - job.center
-    return rest * (rest > 0)
 
 
 def lstsq_result(
     job: LstsqJob, fit: Fit, vector: bool, names: Sequence[Any] | None, covariance: Any = ()
 ) -> LstsqResult:
-    """Call this from the public function itself, so that a warning points at its caller."""
     errors, figures, n = fit.standard_errors, fit.figures, fit.x.shape[-2]
     if fit.weak_columns:
         rcond = f"rcond={fit.weak_rcond:.3g}" if fit.weak_rcond else "rcond"
         remedy = f"drop one of them, or pass {rcond} to drop that direction"
-        warn_if_doubtful(fit.weak_columns, remedy, stacklevel=4)
+        warn_if_doubtful(fit.weak_columns, remedy)
     # NumPy reports residuals only for an overdetermined problem of full rank.
     if fit.x.ndim == 2 and not fit.rank == n < fit.rows:
         fit.residuals = fit.residuals[:0]
     side = 0 if vector else slice(None)
     result = LstsqResult(fit.x[..., side], fit.residuals, fit.rank, fit.s)
-    result.standard_errors, result.dof = errors[..., side], _freedom(job, fit)
+    result.standard_errors, result.dof = errors[..., side], fit.freedom()
     result.r_squared = figures[..., R_SQUARED, side][()]
     if job.center:
         result.intercept = fit.intercept[..., side][()]
         result.intercept_error = figures[..., INTERCEPT_ERROR, side].astype(errors.dtype)[()]
     # A wide matrix's factor is as large as the matrix, and is seldom needed.
-    factor = fit.factor if fit.s.shape[-1] == n or _known(job, fit).any() else None
+    factor = fit.factor if fit.s.shape[-1] == n or fit.known().any() else None
     result._inference = Inference(factor, figures[..., SPREAD, :], fit.weight, names, *covariance)
     return with_info(result, fit.info)
 
 
-def _known(job: LstsqJob, fit: Fit) -> Array:
-    """Which coefficients have a standard error for some target. Any intercept comes last."""
-    intercept = fit.figures[..., INTERCEPT_ERROR : INTERCEPT_ERROR + job.center, :]
-    return ~np.isnan(np.concatenate([fit.standard_errors, intercept], axis=-2)).all(axis=-1)
-
-
-def _make_robust(job: LstsqJob, fit: Fit, rows: Source) -> tuple[Array, ...]:
-    """Replaces the standard errors. Returns the known coefficients' covariance and mask, if any."""
-    if not (known := _known(job, fit)).any():
-        return ()
-    estimate = robust.estimate(fit, rows, job.errors, _freedom(job, fit), known)
-    lengths = np.full((len(known), len(estimate.errors)), np.nan)
-    lengths[known] = estimate.errors.T
-    errors, of_intercept = fit.standard_errors, fit.figures[INTERCEPT_ERROR]
-    errors[...] = np.where(np.isnan(errors), np.nan, lengths[: len(errors)])
-    of_intercept[...] = np.where(np.isnan(of_intercept), np.nan, lengths[-1])
-    return estimate.covariance, known
-
-
-def _make_stack_robust(job: LstsqJob, fit: Fit, rows: Source) -> tuple[Array, ...]:
-    size = rows.a.columns + job.center
-    covariance = np.full((*rows.a.stack, rows.sides.columns, size, size), np.nan, fit.factor.dtype)
-    for index in np.ndindex(rows.a.stack):
-        one = solve(job, member := rows.member(index))
-        if part := _make_robust(job, one, member):
-            covariance[index] = scattered(*part)
-        fit.standard_errors[index], fit.figures[index] = one.standard_errors, one.figures
-    return (covariance,)
-
-
-def _describe_stack(fit: Fit, rows: Source) -> None:
-    """Adds what differs among the matrices, and takes the residuals from those that have none."""
-    a, weights = rows.a, rows.weights
-    fit.rows = a.rows if weights is None else np.count_nonzero(weights, axis=-1)
-    fit.weight = float(a.rows) if weights is None else weights.sum(axis=-1)
-    if a.rows <= a.columns:
+def _solve(job: LstsqJob, rows: Source) -> LstsqResult:
+    fit, a = solve(job, rows), rows.a
+    if a.stack and a.rows <= a.columns:
         fit.residuals = fit.residuals[..., :0]
-    else:
+    elif a.stack:  # its matrices may differ in whether they have residuals
         fit.residuals[(fit.rank < a.columns) | (fit.rows <= a.columns)] = np.nan
-
-
-def _fit(job: LstsqJob, rows: Source) -> tuple[Fit, bool, Any, Any]:
-    """The arguments of `lstsq_result` that follow the job."""
-    fit = solve(job, rows)
-    if rows.a.stack:
-        _describe_stack(fit, rows)
-    make_robust = _make_stack_robust if rows.a.stack else _make_robust
-    covariance = make_robust(job, fit, rows) if job.basis else ()
-    return fit, rows.sides.is_vector, rows.a.labels, covariance
+    covariance = robust.replace_errors(job, fit, rows) if job.basis else ()
+    return lstsq_result(job, fit, rows.sides.is_vector, a.labels, covariance)
 
 
 def lstsq(
@@ -163,4 +115,4 @@ def lstsq(
     job = LstsqJob(intercept, rcond, ridge, errors, inference=True)
     job.basis = not isinstance(errors, str) or errors != "classical"
     options = {"b": b, "weights": weights, "threads": threads, "progress": progress}
-    return lstsq_result(job, *run(_fit, job, a, comm, options))
+    return run(_solve, job, a, comm, options)

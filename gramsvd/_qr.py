@@ -4,7 +4,7 @@ from typing import Any
 
 from gramsvd._core.job import QrJob
 from gramsvd._factoring import factored
-from gramsvd._results import QRResult, warn_if_inaccurate, with_info
+from gramsvd._results import QRResult, with_info
 
 
 def qr(
@@ -54,7 +54,7 @@ def qr(
     array([[5., 5.],
            [0., 2.]])
     """
-    job = QrJob(method, tall=mode != "r")
+    job = QrJob(method, mode, tall=mode != "r")
     found = factored(
         job,
         a,
@@ -62,10 +62,8 @@ def qr(
         inner_product=inner_product,
         out=out,
         overwrite_a=overwrite_a,
-        mode=mode,
         threads=threads,
         comm=comm,
         progress=progress,
     )
-    warn_if_inaccurate(method, found.info)
     return with_info(QRResult(found.tall, found.r), found.info) if job.tall else found.r

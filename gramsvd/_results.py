@@ -172,49 +172,29 @@ def with_info(result: Result, info: Info) -> Result:
     return result
 
 
-def stack_infos(infos: list[Info], shape: tuple[int, ...]) -> Info:
-    def gather(values: list[Any], kind: type) -> Array:
-        return np.array(values, kind).reshape(shape)
-
-    return Info(
-        gather([info.rank for info in infos], int),
-        gather([info.cond for info in infos], float),
-        gather([info.error_bound for info in infos], float),
-        gather([info.gram_precision for info in infos], str),
-        gather([info.passes for info in infos], int),
-        {
-            stage: gather([info.seconds[stage] for info in infos], float)
-            for stage in ("gram", "factor", "multiply")
-        },
-    )
-
-
-def warn_caller(message: str) -> None:
-    """A `UserWarning` that points at the nearest code outside gramsvd."""
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the nearest code outside gramsvd."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("gramsvd."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def warn_if_inaccurate(method: str, info: Info) -> None:
-    """Call this from the public function itself, so that the warning points at its caller."""
     if method != "auto" and (bound := np.max(info.error_bound, initial=0)) > WARNING_BOUND:
-        warnings.warn(
+        warn_caller(
             f'method="{method}" may have lost accuracy: its bound on the relative error of the '
             f'singular values is {bound:.2g}; use method="auto"',
             AccuracyWarning,
-            stacklevel=3,
         )
 
 
-def warn_if_doubtful(columns: tuple[int, ...], remedy: str, stacklevel: int = 3) -> None:
+def warn_if_doubtful(columns: tuple[int, ...], remedy: str) -> None:
     """For a least-squares solution that rests on a direction among these columns."""
     if columns:
         more = f" and {len(columns) - 20} more" if len(columns) > 20 else ""
-        warnings.warn(
+        warn_caller(
             f"columns {list(columns[:20])}{more} are dependent to within little more than "
             f"rounding, so their coefficients may mean nothing; {remedy}",
             AccuracyWarning,
-            stacklevel=stacklevel,
         )

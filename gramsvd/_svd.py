@@ -6,7 +6,7 @@ from gramsvd._core.job import SvdJob
 from gramsvd._core.results import Svd
 from gramsvd._factoring import factored
 from gramsvd._input.arguments import tolerances
-from gramsvd._results import SVDResult, warn_if_inaccurate, with_info
+from gramsvd._results import SVDResult, with_info
 from gramsvd._types import Array
 
 Centering: TypeAlias = bool | Literal["columns", "rows"]
@@ -185,7 +185,6 @@ def svd(
         comm=comm,
         progress=progress,
     )
-    warn_if_inaccurate(method, found.info)
     return svd_result(job, found) if job.vectors else found.s
 
 
@@ -227,5 +226,4 @@ def svdvals(
         threads=threads,
         progress=progress,
     )
-    warn_if_inaccurate(method, found.info)
     return found.s

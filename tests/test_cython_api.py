@@ -120,6 +120,13 @@ def check_plain_calls(lowrank):
         lowrank.leading(np.ones((9, 2), np.float32), 3)
 
 
+def test_nan_in_a_row_of_no_weight_is_marked_at_rank_zero(lowrank):
+    a = np.zeros((5, 2))
+    a[3, 1] = np.nan
+    u = lowrank.modes(a, np.array([1, 1, 1, 0, 1.0]), 2, False, False)[0]
+    assert np.isnan(u).tolist() == [[row == 3] * 2 for row in range(5)]
+
+
 def check_weighted_calls(lowrank, dtype, rng):
     a, counts = 50 + gaussian(rng, (90, 6), dtype), rng.integers(0, 4, 90)
     copies, weights = np.repeat(a, counts, axis=0).astype(float), counts.astype(float)

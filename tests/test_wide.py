@@ -149,6 +149,14 @@ def test_the_units_of_the_columns_cost_the_solution_nothing(n, orders, rng):
     assert np.linalg.norm(result.x - exact) <= 2.0**-46 * np.linalg.norm(exact)
 
 
+def test_an_intercept_costs_an_ill_conditioned_solution_no_digits(source, rng):
+    left = np.linalg.qr(rng.normal(size=(7, 7)))[0] * np.logspace(0, -6, 7)
+    a, b = left @ rng.normal(size=(7, 40)), rng.normal(size=7)
+    a[:, :9] += 100
+    x, exact = gramsvd.lstsq(source(a), b, intercept=True).x, exact_shortest(a, b, [1] * 7, True)
+    assert np.linalg.norm(x - exact) <= 2.0**-47 * np.linalg.norm(exact)
+
+
 def test_a_direction_that_no_summary_can_show_is_warned_of(rng):
     a = rng.normal(size=(3, 17000))
     a[:, 0] *= 1e20

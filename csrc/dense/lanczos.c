@@ -8,11 +8,10 @@
 #include "dense/matvec.h"
 #include "dense/norms.h"
 #include "dense/product.h"
+#include "policy.h"
 
 /* Past a third of the order, the reduction of the whole matrix would have been quicker. */
 enum { STEP_SHARE = 3, STEPS_BETWEEN_CHECKS = 20 };
-/* The proof needs a margin over the errors of a float64 factorisation. */
-static const double LEAST_GAP = 1e-9;
 
 typedef struct {
     gs_workspace *work;

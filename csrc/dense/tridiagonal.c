@@ -7,11 +7,9 @@
 #include "dense/loops.h"
 #include "dense/product.h"
 #include "dense/secular.h"
+#include "policy.h"
 
 enum { LEAF = 32, MAX_STEPS_PER_VALUE = 30 /* about two are needed */ };
-
-/* Beside entries of about 1. Anything larger keeps the secular equation clear of overflow. */
-static const double NEGLIGIBLE = 0x1p-200;
 
 /* The halves in which a vector has entries. */
 enum { LOWER = 1, UPPER = 2, BOTH = 3 };

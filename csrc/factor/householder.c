@@ -1,6 +1,7 @@
 #include "factor/householder.h"
 
 #include "dense/product.h"
+#include "policy.h"
 
 /* Applies reflections to a matrix and to its companion alike. */
 typedef struct {
@@ -8,9 +9,6 @@ typedef struct {
     const gs_small *matrix[2];
     gs_small v, sum[2];
 } reflector;
-
-/* Entries are at most about 1, and anything below this is far under their rounding errors. */
-static const double NEGLIGIBLE_SQUARE = 0x1p-600;
 
 static gs_status start(gs_workspace *work, gs_root *root, reflector *self) {
     const gs_small *x = &root->x, *y = &root->y;

@@ -8,6 +8,7 @@
 #include "factor/tall_factor.h"
 #include "passes/product.h"
 #include "passes/summary.h"
+#include "policy.h"
 
 /* Each step multiplies a small singular value by 3 / 2, and convergence is then quadratic. */
 enum { MAX_STEPS = 60 };
@@ -18,7 +19,7 @@ static gs_status inverse_root(gs_workspace *work, const gs_small *g, double norm
     const int n = g->rows;
     double *norms = GS_ARRAY(work, double, n), size = 1;
     for (int i = 0; i < n; i++) t->hi[i * t->ld + i] = norm < 1.1 ? 1 : 1 / norm;
-    for (int step = 0; size * size >= 0x1p-56; step++) {
+    for (int step = 0; size >= POLISHED_DEFECT; step++) {
         if (step == MAX_STEPS) return GS_NO_CONVERGENCE;
         const gs_small image = gs_small_new(work, n, n, g->parts, GS_FULL);
         const gs_small defect = gs_small_new(work, n, n, g->parts, GS_PLAIN);
@@ -32,8 +33,9 @@ static gs_status inverse_root(gs_workspace *work, const gs_small *g, double norm
         gs_row_norms(work, &defect, NULL, norms);
         size = sqrt(work->context->kernels->squares(n, norms, NULL));
         gs_add_matrix(work, &defect, -0.5, &defect);
-        GS_TRY(gs_update_rows(work, &defect, t,
-                              (gs_how){.precision = size < 0x1p-6 ? GS_PLAIN : GS_SLICED}));
+        GS_TRY(gs_update_rows(
+            work, &defect, t,
+            (gs_how){.precision = size < PLAIN_POLISH_DEFECT ? GS_PLAIN : GS_SLICED}));
         gs_small_free(work, &defect);
     }
     return GS_OK;

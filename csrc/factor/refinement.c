@@ -46,7 +46,7 @@ static gs_status shift_and_scale(gs_workspace *work, const gs_small *h) {
         most = fmax(most, h->hi[i * h->ld + i]);
     }
     double size = most;
-    if (least > most * (1 - 0x1p-10)) {
+    if (least > most * (1 - CLUSTER_WIDTH)) {
         for (int i = 0; i < h->rows; i++) h->hi[i * h->ld + i] -= (least + most) / 2;
         gs_row_norms(work, h, NULL, ones);
         size = sqrt(work->context->kernels->squares(h->rows, ones, NULL));

@@ -33,8 +33,7 @@ static gs_status find_basis(gs_subspace *self, double fraction) {
     double *size = GS_ARRAY(work, double, h->n);
     self->squares = GS_ARRAY(work, double, h->n);
     GS_CHECK_MEMORY(work);
-    /* What is smaller could only make subnormal numbers. */
-    for (int i = 0; i < h->n; i++) size[i] = h->size[i] > 0x1p-200 ? h->size[i] : 0;
+    for (int i = 0; i < h->n; i++) size[i] = h->size[i] > NEGLIGIBLE ? h->size[i] : 0;
     const int k = self->facts.k, count = k + 2;
     gs_status status = GS_DECLINED;
     if (fraction == 0 && h->most_rank >= ITERATED_COLUMNS &&

@@ -102,9 +102,32 @@ static double final_factor(const preparation *self, double spread, int exponent,
     return !(self->change & GS_SCALE_ROWS) ? ldexp(1, exponent) : spread > 0 ? 1 / spread : 1;
 }
 
+/* An entry that is nearly the mean stands in for it, so that a constant row becomes exactly zero.
+ */
+static double rough_mean(const preparation *self, const double *row, int part) {
+    const double entry = row[self->heaviest * self->parts + part],
+                 mean = self->kernels->dot(self->count, self->shares[part], row);
+    return fabs(entry - mean) <= NEARLY_THE_MEAN * fabs(mean) ? entry : mean;
+}
+
 /* The mean is subtracted in two steps. The first is exact where the mean is large, so the second
-   does not cancel. An entry that is nearly the mean stands in for it in the first step, so that a
-   constant row becomes exactly zero. */
+   does not cancel. */
+static void center(const preparation *self, double *row, double mean[2]) {
+    const gs_kernels *kernels = self->kernels;
+    const int count = self->count;
+    const bool only_large = self->change & GS_ONLY_LARGE_MEANS;
+    for (int part = 0; part < self->parts; part++) mean[part] = rough_mean(self, row, part);
+    if (only_large && gs_may_keep_mean(mean[0] * mean[0] + mean[1] * mean[1],
+                                       kernels->squares(count, row, self->root_shares)))
+        return;
+    for (int part = 0; part < self->parts; part++) {
+        kernels->axpy(count, -mean[part], self->ones[part], row);
+        const double rest = kernels->dot(count, self->shares[part], row);
+        if (!only_large) kernels->axpy(count, -rest, self->ones[part], row);
+        mean[part] += rest;
+    }
+}
+
 static void change_full_row(const preparation *self, double *row, moments out) {
     const gs_kernels *kernels = self->kernels;
     const int count = self->count, exponent = bring_into_range(kernels, count, row);
@@ -112,15 +135,10 @@ static void change_full_row(const preparation *self, double *row, moments out) {
         mark_not_finite(self, out);
         return;
     }
-    for (int part = 0; self->change & GS_CENTER_ROWS && part < self->parts; part++) {
-        const double entry = row[self->heaviest * self->parts + part];
-        double base = kernels->dot(count, self->shares[part], row);
-        if (fabs(entry - base) <= NEARLY_THE_MEAN * fabs(base)) base = entry;
-        kernels->axpy(count, -base, self->ones[part], row);
-        const double rest = kernels->dot(count, self->shares[part], row);
-        kernels->axpy(count, -rest, self->ones[part], row);
-        if (out.mean) out.mean[part] = gs_times_power(base + rest, exponent);
-    }
+    double mean[2] = {0};
+    if (self->change & GS_CENTER_ROWS) center(self, row, mean);
+    for (int part = 0; out.mean && part < self->parts; part++)
+        out.mean[part] = gs_times_power(mean[part], exponent);
     const double spread =
         self->change & GS_SCALE_ROWS ? sqrt(kernels->squares(count, row, self->root_shares)) : 0;
     const double factor = final_factor(self, spread, exponent, out);

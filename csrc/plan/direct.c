@@ -43,15 +43,16 @@ gs_status gs_finish_directly(gs_plan *plan) {
 
 static bool can_have_thin_pass(const gs_plan *plan) {
     return gs_summary_precision(plan->summary) == GS_DOUBLE && !plan->job.no_thin_pass &&
-           !plan->job.final && plan->job.goal != GS_LSTSQ;
+           !plan->job.final;
 }
 
 /* A compensated summary settles its near-dependent columns with no pass. */
 static gs_status find_root(gs_plan *plan, gs_root_options options) {
     gs_root *root = &plan->root;
     const bool precise = gs_summary_precision(root->h.summary) == GS_COMPENSATED;
-    if (root->h.live >= THIN_PASS_COLUMNS &&
-        (precise || (can_have_thin_pass(plan) && !plan->job.deflate)))
+    const gs_thin_pass_facts facts = {can_have_thin_pass(plan), plan->job.goal == GS_LSTSQ,
+                                      plan->job.deflate, .compensated = precise};
+    if (gs_settles_columns_apart(root->h.live, facts))
         options.most_near_dependent =
             gs_most_near_dependent(root->h.live, !precise && options.purpose == GS_FOR_RANK);
     gs_status status = gs_find_root(&plan->work, options, root);

@@ -113,9 +113,10 @@ static gs_precision try_some_columns(gs_context *context, const gs_rows *rows, q
     request.deflated = request.row_change & GS_CENTER_ROWS;
     asked.request = &request;
     asked.slack *= gs_spare_error(rows->type, (int)n) / gs_spare_error(rows->type, (int)columns);
-    asked.most_near_dependent = asked.regression || request.deflated
-                                    ? 0
-                                    : gs_most_near_dependent((int)columns, asked.leading > 0);
+    const gs_thin_pass_facts facts = {true, asked.regression, .deflated = request.deflated};
+    asked.most_near_dependent = gs_settles_columns_apart((int)n, facts)
+                                    ? gs_most_near_dependent((int)columns, asked.leading > 0)
+                                    : 0;
     asked.leading = -!!asked.leading;
     return try_sample(context, &some, ROWS_PER_COLUMN * columns, &asked);
 }
@@ -136,8 +137,9 @@ static gs_precision predict(gs_context *context, const gs_rows *rows, gs_request
     if (!request->predict || (asked.regression && (dear || !single)) ||
         (asked.leading > 0 && !single && !asked.may_measure))
         return predict_precise(context, rows, asked);
-    if (!dear && !asked.regression && !request->deflated &&
-        n >= (asked.leading > 0 ? THIN_PASS_COLUMNS : PREDICTED_THIN_PASS_COLUMNS))
+    const gs_thin_pass_facts facts = {!dear, asked.regression, request->deflated,
+                                      .predicted = asked.leading <= 0};
+    if (gs_settles_columns_apart(n, facts))
         asked.most_near_dependent = gs_most_near_dependent(n, asked.leading > 0);
     /* Unless the sample is a small part of the rows, it costs more than it can save. */
     if (m >= (dear ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)

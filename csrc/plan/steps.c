@@ -8,7 +8,7 @@ bool gs_is_in_range(const gs_summary *summary) {
     for (int j = 0; j < summary->width; j++)
         norm = hypot(norm,
                      ldexp(sqrt(fmax(gs_summary_square(summary, j).hi, 0)), summary->exponent[j]));
-    return norm < (summary->type.single ? 0x1p127 : 0x1p1023);
+    return gs_norm_in_range(summary->type, norm);
 }
 
 void gs_ask(gs_plan *plan, gs_request request, gs_stage *stage) {

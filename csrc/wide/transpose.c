@@ -55,7 +55,8 @@ static gs_status on_precise_summary(gs_plan *plan, const gs_summary *summary) {
 
 /* Once the rank is known, least squares needs T with the columns of A as they are. */
 static void ask_for_precise_summary(gs_plan *plan) {
-    plan->job.row_change = gs_wide_of(plan)->job.center ? GS_CENTER_ROWS : GS_KEEP_ROWS;
+    plan->job.row_change =
+        gs_wide_of(plan)->job.center ? GS_CENTER_ROWS | GS_ONLY_LARGE_MEANS : GS_KEEP_ROWS;
     gs_release(&plan->work);
     gs_ask(plan, (gs_request){GS_DOUBLE_DOUBLE, .deflated = plan->job.deflate}, on_precise_summary);
     plan->request.for_product = true;

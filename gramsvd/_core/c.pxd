@@ -216,7 +216,7 @@ cdef extern from "gramsvd.h" nogil:
     gs_status gs_write_short_factor(const gs_plan *, const gs_matrix *)
 
     ctypedef struct gs_driver_limits:
-        double least_definite, exact_fit, least_variance_share
+        double least_definite, most_skew, exact_fit, least_variance_share
 
     gs_driver_limits gs_limits_for_drivers()
     double gs_hermitian_slack(gs_type)

@@ -4,7 +4,7 @@ All of it must be picklable, since Dask and MPI send it to the processes that ho
 core does not validate a job: `gramsvd._input` has done so.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from gramsvd._core.passes import Product, Request
@@ -88,6 +88,7 @@ class SvdJob(AnyJob[Svd]):
 class QrJob(AnyJob[Qr]):
     goal = "qr"
     method: str = "auto"
+    mode: str = field(default="reduced", compare=False)  # the core reads only `tall`
     tall: bool = False
 
 

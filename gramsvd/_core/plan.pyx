@@ -249,6 +249,7 @@ cdef class Plan(Call):
     """
     cdef c.gs_plan *plan
     cdef list summaries  # those that the plan may still read
+    cdef tuple moments
     cdef readonly object step
 
     def __init__(self, job, cnp.dtype dtype not None, threads, *, bint final=False):
@@ -294,6 +295,19 @@ cdef class Plan(Call):
             self.report()
         return self.step
 
+    def add_to(self, result, moments, seconds):
+        """Completes a result, which may be rank 0's, with what only the host has found: the moments
+        that a step asked for, and the seconds that its passes took."""
+        mean, scale = moments
+        if mean is not None and self.wanted.goal == c.GS_SVD:
+            result.mean = mean
+        if scale is not None:
+            result.scale = scale
+        self.results.info.gram_seconds = max(seconds["gram"] - result.info.seconds["factor"], 0)
+        self.results.info.multiply_seconds = seconds["multiply"]
+        result.info.seconds |= seconds | {"gram": self.results.info.gram_seconds}
+        self.moments = moments
+
     cdef int keep(self, Summary summary) except -1:
         if self.wanted.rest:
             self.result.summary = summary
@@ -306,7 +320,7 @@ cdef class WidePlan(Plan):
     Those end with the long factor, which has a row for each column of the matrix. Call `finish`
     with it, then `finish_weightless` for any rows of weight 0, and last `short_factor`.
     """
-    cdef object b, mean
+    cdef object b
     cdef int64_t rows
 
     def __init__(self, job, cnp.dtype dtype not None, threads, shape, cnp.ndarray b, weights):
@@ -325,17 +339,13 @@ cdef class WidePlan(Plan):
         """The summary of the transpose is of no use to the caller."""
         return 0
 
-    def finish(self, moments, cnp.ndarray long_factor):
-        """`moments` are those that a step asked for. The long factor is completed where it lies."""
+    def finish(self, cnp.ndarray long_factor):
+        """The long factor is completed where it lies. A job for the values alone has none."""
         cdef c.gs_matrix factor
         cdef c.gs_status status
-        self.mean, scale = moments
-        if self.mean is not None:
-            self.results.mean = doubles(self.mean)
-        if self.wanted.goal == c.GS_SVD and self.mean is not None:
-            self.result.mean = self.mean
-        if scale is not None:
-            self.result.scale, self.results.scale = scale, doubles(scale)
+        if not self.wanted.row_change:
+            self.results.mean = doubles(self.moments[0])
+            self.results.scale = doubles(self.moments[1])
         view(long_factor, &factor)
         start(&self.context, self.threads)
         with nogil:
@@ -398,6 +408,8 @@ cdef object solve_stack(Call call, c.gs_rows *rows, c.gs_matrix *target, bint ta
                                   &call.results, &stack)
     call.conclude(status, stack.infos)
     describe_stack(call.result, stack.infos, shape, stack.count)
+    if weights is not None:
+        call.result.rows, call.result.weight = np.count_nonzero(weights, axis=-1), weights.sum(-1)
     if b is not None:
         call.result.weak_columns = call.weak_columns()
     return call.result

@@ -2,6 +2,7 @@ from gramsvd._results import Info
 from gramsvd._types import Array, DType
 
 LEAST_DEFINITE: float
+MOST_SKEW: float
 EXACT_FIT: float
 LEAST_VARIANCE_SHARE: float
 

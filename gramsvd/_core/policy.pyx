@@ -7,6 +7,7 @@ from gramsvd._core.runtime cimport to_type
 cnp.import_array()
 
 LEAST_DEFINITE = c.gs_limits_for_drivers().least_definite
+MOST_SKEW = c.gs_limits_for_drivers().most_skew
 EXACT_FIT = c.gs_limits_for_drivers().exact_fit
 LEAST_VARIANCE_SHARE = c.gs_limits_for_drivers().least_variance_share
 

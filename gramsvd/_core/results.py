@@ -6,6 +6,8 @@ Every field is always there: an array that the job did not ask for has no entrie
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gramsvd._results import Info
 from gramsvd._types import Array
 
@@ -54,3 +56,13 @@ class Fit(Result):
     basis: Any  # the `Product` that makes Q, which with a ridge is U; or None
     weak_columns: tuple[int, ...]  # those of a direction that may be only rounding
     weak_rcond: float  # the rcond that would drop it
+
+    def freedom(self) -> Any:
+        """The degrees of freedom of the residuals."""
+        rest = self.rows - self.rank - bool(self.intercept.size)
+        return rest * (rest > 0)
+
+    def known(self) -> Array:
+        """Which coefficients have a standard error for some target. Any intercept comes last."""
+        intercept = self.figures[..., [INTERCEPT_ERROR] * bool(self.intercept.size), :]
+        return ~np.isnan(np.concatenate([self.standard_errors, intercept], axis=-2)).all(axis=-1)

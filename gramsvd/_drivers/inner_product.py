@@ -134,7 +134,7 @@ def _root(basis: _Basis) -> tuple[Array, float]:
     if not gram.size:
         return gram, 1.0
     skew = abs(gram - gram.conj().T).max() / abs(gram).max(initial=np.finfo(float).tiny)
-    if skew > 4 * basis.slack:
+    if skew > policy.MOST_SKEW * basis.slack:
         raise np.linalg.LinAlgError(
             f"inner_product is not Hermitian: <x, M y> and <M x, y> differ by {skew:.1e} of "
             "their size for some x and y in the range of the matrix"

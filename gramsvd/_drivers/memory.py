@@ -18,18 +18,15 @@ def _whole(matrix: Matrix) -> Any:
 
 
 def solve(job: AnyJob[Outcome], rows: Source, may_transpose: bool = False) -> Outcome:
-    made: list[Matrix] = []
-
     def make(columns: int) -> Any:
-        made.append(rows.destination(columns, rows.dtype))
-        return _whole(made[0])
+        return _whole(rows.destination(columns, rows.dtype))
 
     tall = None
     if job.tall:
         count = job.count(rows.weighted_rows(), rows.a.columns)
         tall = make if count is None else make(count)
     try:
-        result = in_memory(
+        return in_memory(
             job,
             _whole(rows.a),
             rows.dtype,
@@ -42,6 +39,3 @@ def solve(job: AnyJob[Outcome], rows: Source, may_transpose: bool = False) -> Ou
         )
     except NotFinite:
         raise rows.first_bad_entry(job.center).error() from None
-    if made:
-        result.tall = made[0].data
-    return result

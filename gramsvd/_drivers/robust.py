@@ -5,15 +5,16 @@ weighted residual, over a power of one less the row's leverage.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from gramsvd._core import passes
+from gramsvd._core.job import LstsqJob
 from gramsvd._core.policy import EXACT_FIT, LEAST_VARIANCE_SHARE
-from gramsvd._core.results import SPREAD, Fit
+from gramsvd._core.results import INTERCEPT_ERROR, SPREAD, Fit
 from gramsvd._drivers.residuals import Basis, Block, times
-from gramsvd._inference import LEVERAGE_POWERS, whole_factor
+from gramsvd._drivers.solve import solve
+from gramsvd._inference import LEVERAGE_POWERS, scattered, whole_factor
 from gramsvd._rows.rows import Rows
 from gramsvd._rows.source import Source
 from gramsvd._types import Array
@@ -58,16 +59,24 @@ def _sums(basis: Basis, units: Array, power: int, factor: Array | None, rows: Ro
     return total
 
 
-class Robust(NamedTuple):
-    """For each target. The errors are in range even where their squares are not."""
+def replace_errors(job: LstsqJob, fit: Fit, rows: Source) -> tuple[Array, ...]:
+    """Puts robust standard errors into the fit. Returns their covariance for each target, and the
+    mask of the coefficients that it covers unless that is all of them; or nothing, if none."""
+    if not rows.a.stack:
+        return _estimate(job.errors, fit, rows) if fit.known().any() else ()
+    size = rows.a.columns + job.center
+    covariance = np.full((*rows.a.stack, rows.sides.columns, size, size), np.nan, fit.factor.dtype)
+    for index in np.ndindex(rows.a.stack):
+        one = solve(job, member := rows.member(index))
+        if part := replace_errors(job, one, member):
+            covariance[index] = scattered(*part)
+        fit.standard_errors[index], fit.figures[index] = one.standard_errors, one.figures
+    return (covariance,)
 
-    errors: Array
-    covariance: Array
 
-
-def estimate(fit: Fit, rows: Source, errors: str, dof: int, known: Array) -> Robust:
-    """Of the coefficients that the mask `known` chooses, which has the intercept last."""
+def _estimate(errors: str, fit: Fit, rows: Source) -> tuple[Array, Array]:
     basis, power, units = Basis.of(fit), LEVERAGE_POWERS[errors], fit.figures[SPREAD]
+    known = fit.known()
     # The residuals are measured in these units, which keep their squares in range.
     units = np.where(units > 0, units, 1) * np.sqrt(fit.weight / max(fit.rows, 1) or 1)
 
@@ -84,10 +93,14 @@ def estimate(fit: Fit, rows: Source, errors: str, dof: int, known: Array) -> Rob
     variances = sandwiches[:sides].diagonal(0, 1, 2).real
     if (variances < LEAST_VARIANCE_SHARE * usual)[:, factor.any(0)].any():
         sandwiches = summed(factor)  # that product has cancelled, so sum the rows of Q F instead
-    result = sandwiches[:sides] * (fit.rows / dof if errors == "HC1" and dof > 0 else 1)
+    result = sandwiches[:sides] * (fit.rows / fit.freedom() if errors == "HC1" else 1)
     unknown = (abs(sandwiches[sides:].diagonal(0, 1, 2)) > EXACT_FIT).any(axis=0)
     result[:, unknown] = result[:, :, unknown] = np.nan
-    sizes = units[:, None] * norms
+    # The errors are in range even where their squares are not.
+    sizes, lengths = units[:, None] * norms, np.full((len(known), sides), np.nan)
+    lengths[known] = (sizes * np.sqrt(abs(result.diagonal(0, 1, 2)))).T
+    of_x, of_intercept = fit.standard_errors, fit.figures[INTERCEPT_ERROR]
+    np.copyto(of_x, lengths[: len(of_x)], where=~np.isnan(of_x))
+    np.copyto(of_intercept, lengths[-1], where=~np.isnan(of_intercept))
     with np.errstate(over="ignore", invalid="ignore"):
-        covariance = sizes[:, :, None] * result * sizes[:, None]
-    return Robust(sizes * np.sqrt(abs(result.diagonal(0, 1, 2))), covariance)
+        return sizes[:, :, None] * result * sizes[:, None], known

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +17,9 @@ from gramsvd._rows.source import Source
 from gramsvd._rows.sparse import compressed, core_view
 
 
-class Served(NamedTuple):
-    result: Any
-    product: Source | None  # the rows of the last product, if there was one
-    moments: Moments  # those that a step asked for
-
-
-def follow(plan: "Plan[Any]", rows: Source, unchecked: AnyJob[Any] | None = None) -> Served:
-    """Makes the passes that the plan asks for. On MPI, only rank 0's plan is ever advanced.
+def follow(plan: Any, rows: Source, unchecked: AnyJob[Any] | None = None) -> tuple[Any, Any]:
+    """Makes the passes that the plan asks for. Returns the result, and the source that holds the
+    last product, if there was one. On MPI, only rank 0's plan is ever advanced.
 
     `unchecked` is the plan's job, if it must still be checked against the number of rows.
     """
@@ -44,7 +39,7 @@ def follow(plan: "Plan[Any]", rows: Source, unchecked: AnyJob[Any] | None = None
         return Reply(step, part.counts, part.moments, None if step.request else plan.result)
 
     step, product, seconds = plan.step, None, {"gram": 0.0, "multiply": 0.0}
-    moments: tuple[Moments, ...] = ()
+    moments: tuple[Moments, ...] = ((None, None),)
     while step.request is not None:
         start = perf_counter()
         reply = rows.summarize(step, advance)
@@ -53,10 +48,8 @@ def follow(plan: "Plan[Any]", rows: Source, unchecked: AnyJob[Any] | None = None
         if step.product is not None:
             rows = product = rows.multiply(step.product, reply.counts)
             seconds["multiply"] += perf_counter() - middle
-    times = reply.result.info.seconds
-    times |= seconds | {"gram": max(seconds["gram"] - times["factor"], 0.0)}
-    mean, scale = map(_joined, zip(*moments, strict=True)) if moments else (None, None)
-    return Served(reply.result, product, (mean, scale))
+    plan.add_to(reply.result, tuple(map(_joined, zip(*moments, strict=True))), seconds)
+    return reply.result, product
 
 
 def _joined(parts: tuple[Any, ...]) -> Any:
@@ -64,12 +57,8 @@ def _joined(parts: tuple[Any, ...]) -> Any:
 
 
 def serve(job: AnyJob[Outcome], rows: Source) -> Outcome:
-    result, product, (mean, scale) = follow(Plan(job, rows.dtype, rows.threads), rows, replace(job))
+    result, product = follow(Plan(job, rows.dtype, rows.threads), rows, replace(job))
     result.tall = product and product.result()
-    if mean is not None:
-        result.mean = mean
-    if scale is not None:
-        result.scale = scale
     return result
 
 

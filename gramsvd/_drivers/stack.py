@@ -1,7 +1,7 @@
 """A stack that the core cannot take at one go, matrix by matrix."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,11 @@ import numpy as np
 from gramsvd._core.job import AnyJob, Outcome
 from gramsvd._core.results import Fit
 from gramsvd._drivers import memory
-from gramsvd._results import stack_infos
 from gramsvd._rows.rows import Output
 from gramsvd._rows.source import Source
 
 # These fields of a result have no axes for a stack.
-UNSTACKED = ("info", "tall", "summary", "c", "basis", "weak_columns", "weak_rcond")
+UNSTACKED = ("tall", "summary", "c", "basis", "weak_columns", "weak_rcond")
 
 
 def solve(
@@ -40,11 +39,19 @@ def solve(
     if job.tall:
         each.clear()
         tall = rows.stacked(job.count(rows.weighted_rows(), a.columns) or 0, factor)
-    result = replace(each[0], info=stack_infos([one.info for one in each], shape), tall=tall)
-    for name in {field.name for field in fields(result)}.difference(UNSTACKED):
-        values = np.array([getattr(one, name) for one in each])
-        setattr(result, name, values.reshape(*shape, *values.shape[1:]))
-    if isinstance(result, Fit):
-        weak = {column for one in each for column in one.weak_columns}  # type: ignore[attr-defined]
-        result.weak_columns, result.weak_rcond = tuple(sorted(weak)), 0.0
-    return result
+    return replace(_gathered(each, shape), tall=tall)
+
+
+def _gathered(each: list[Any], shape: tuple[int, ...]) -> Any:
+    """The members' results, or any one field of them, with the stack's axes in front."""
+    first = each[0]
+    if isinstance(first, dict):
+        return {key: _gathered([one[key] for one in each], shape) for key in first}
+    if not is_dataclass(first):
+        return np.array(each).reshape(*shape, *np.shape(first))
+    names = {field.name for field in fields(first)}.difference(UNSTACKED)
+    stacked = {name: _gathered([getattr(one, name) for one in each], shape) for name in names}
+    if isinstance(first, Fit):
+        weak = {column for one in each for column in one.weak_columns}
+        stacked |= {"weak_columns": tuple(sorted(weak)), "weak_rcond": 0.0}
+    return replace(each[0], **stacked)

@@ -1,7 +1,5 @@
 """A wide matrix that the core cannot read by itself. Its plan is served from the transpose."""
 
-from functools import partial
-
 import numpy as np
 
 from gramsvd._core.job import AnyJob, Outcome
@@ -17,19 +15,16 @@ def solve(job: AnyJob[Outcome], rows: Source) -> Outcome:
     b, weights = rows.b.read() if rows.b else None, rows.weights
     plan = WidePlan(job, rows.dtype, rows.threads, (rows.a.rows, rows.a.columns), b, weights)
     try:
-        result, product, moments = follow(plan, rows.transposed())
-        finish, seconds, long_factor = partial(plan.finish, moments), result.info.seconds, None
+        result, product = follow(plan, rows.transposed())
+        long_factor = product and product.completed(plan.finish, only_signs=isinstance(result, Svd))
         if product is None:
-            finish(None)
-        else:
-            long_factor = product.completed(finish, only_signs=isinstance(result, Svd))
+            plan.finish(None)
         if weights is not None and not weights.all():
             in_memory = np.asarray(long_factor) if job.tall else None
             for places, block in rows.take(weights == 0):
                 plan.finish_weightless(core_view(block), places, in_memory)
     except NotFinite:
         raise rows.first_bad_entry(job.center).error() from None
-    result.info.seconds = seconds
     if isinstance(result, Svd) and long_factor is not None:
         result.vh = long_factor.T
     elif isinstance(result, Qr) and long_factor is not None:

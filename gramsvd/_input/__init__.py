@@ -37,7 +37,6 @@ def describe(
     progress: bool = False,
     out: Any = None,
     overwrite_a: bool = False,
-    mode: Any = "reduced",
     is_batch: bool = False,
     names: Names = USUAL_NAMES,
     part: str = "",
@@ -48,8 +47,6 @@ def describe(
     With `is_batch`, other calls bring more rows, so these need not have any weight.
     """
     arguments.check_job(job)
-    if mode != "reduced":
-        arguments.check_mode(mode)
     if threads is not None:
         threads = arguments.thread_count(threads)
     if out is not None and not job.tall:

@@ -5,11 +5,11 @@ import numbers
 import operator
 from typing import Any, NamedTuple
 
-from gramsvd._core.job import METHODS, AnyJob, LstsqJob, SvdJob, Tolerances
+from gramsvd._core.job import METHODS, AnyJob, LstsqJob, QrJob, SvdJob, Tolerances
 from gramsvd._inference import ERRORS
 from gramsvd._types import DType
 
-QR_METHODS = ("auto", "cholesky")
+QR_METHODS, QR_MODES = ("auto", "cholesky"), ("reduced", "economic", "r")
 
 
 class Names(NamedTuple):
@@ -130,13 +130,10 @@ def check_job(job: AnyJob[Any]) -> None:
         _check_svd(job)
     elif isinstance(job, LstsqJob):
         _check_lstsq(job)
-
-
-def check_mode(mode: Any) -> None:
-    if not isinstance(mode, str) or mode not in ("reduced", "economic", "r"):
+    elif isinstance(job, QrJob) and not (isinstance(job.mode, str) and job.mode in QR_MODES):
         raise ValueError(
-            f"mode must be 'reduced', 'economic' or 'r', not {mode!r}; gramsvd computes only the "
-            "thin factorisation, and has no Householder reflectors to return"
+            f"mode must be 'reduced', 'economic' or 'r', not {job.mode!r}; gramsvd computes only "
+            "the thin factorisation, and has no Householder reflectors to return"
         )
 
 

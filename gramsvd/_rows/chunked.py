@@ -16,7 +16,7 @@ from dask.delayed import delayed
 from gramsvd._matrix import BadEntry, Matrix, with_known_sizes
 from gramsvd._optional import is_a
 from gramsvd._rows.rows import Rows
-from gramsvd._rows.sparse import SparseMatrix
+from gramsvd._rows.sparse import joined
 from gramsvd._types import Array
 
 # An array whose rows have not been counted is given this many, and so counts as tall.
@@ -53,11 +53,8 @@ class Chunked(Matrix):
         blocks = [self.open(chunk, None, None).a for chunk in compute(*chunks)]
         for block in blocks:
             check_declared(self.name, "columns", block.columns, self.columns)
-        if any(block.sparse for block in blocks):
-            rows = scipy.sparse.vstack([scipy.sparse.csr_array(b.read()) for b in blocks], "csr")
-            return SparseMatrix(rows, self.name, canonical=True).labelled(self.labels)
-        dense = np.concatenate([block.read() for block in blocks])
-        return Matrix(dense, self.name).labelled(self.labels)
+        rows = joined([block.read() for block in blocks])
+        return self.open(rows, None, None).a.labelled(self.labels)
 
     def find_bad_entry(
         self, start: int = 0, stop: int | None = None, weights: Array | None = None

@@ -62,10 +62,6 @@ def _multiply_block(a: Any, first_row: Array, task: _Task, weights: Any = None) 
     return task.run(a, None, None if weights is None else weights[:, 0], first_row.item()).data
 
 
-def _join(*terms: Any) -> Any:
-    return reduce(add, terms)
-
-
 def _open_product(a: Array, b: None, weights: Array | None) -> Rows:
     if weights is not None:
         weights = np.ascontiguousarray(weights, np.float64)
@@ -130,10 +126,10 @@ class DaskSource(Source):
             [None] * a.numblocks[0] if x is None else x.to_delayed(optimize_graph=alone).ravel()
             for x in arrays
         ]
-        run, task = delayed(_Task.run), self._task(work)
+        run, join, task = delayed(_Task.run), delayed(reduce), self._task(work)
         terms = [run(task, *chunk) for chunk in zip(*chunks, strict=True)]
         while len(terms) > 1:
-            terms = [delayed(_join)(*terms[i : i + FAN_IN]) for i in range(0, len(terms), FAN_IN)]
+            terms = [join(add, terms[i : i + FAN_IN]) for i in range(0, len(terms), FAN_IN)]
         bar = require("tqdm.dask", "progress").TqdmCallback if self.progress else None
         with bar(desc="gram") if bar else nullcontext():
             total = terms[0].compute()

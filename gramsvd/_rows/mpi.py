@@ -57,7 +57,7 @@ class _Message:
 
 
 def _introduction(rank: int, job: AnyJob[Any], rows: Rows) -> _Message:
-    arguments = [(f.name, getattr(job, f.name)) for f in fields(job)]
+    arguments = [(f.name, getattr(job, f.name)) for f in fields(job) if f.compare]
     terms = (
         ("the function that they call", job.goal),
         *((f"their arguments, namely {ARGUMENTS.get(name, name)}", x) for name, x in arguments),
@@ -85,7 +85,8 @@ class _Ranks:
             ends_with_plan,
         )
         self.next_message = _Message(self.rank)  # the first one introduces this rank
-        self.is_over = False  # no rank waits for another exchange
+        # The first says that the next exchange is the last, and the second that the last is past.
+        self.is_closing = self.is_over = False
 
     def close(self) -> None:
         if isinstance(self.channel, Buffers):
@@ -104,19 +105,14 @@ class _Ranks:
                 if self.rank == 0:
                     reply = self.interrupts.attempt(partial(_answer, total, then))
                     reply = portable(reply) if isinstance(reply, BaseException) else reply
-                last = self.ends_with_plan and isinstance(reply, Reply) and bool(reply.result)
-                last |= then is _farewell
+                finished = isinstance(reply, Reply) and bool(reply.result)
+                last = self.is_closing or (finished and self.ends_with_plan)
                 reply, self.is_over = self.channel.broadcast(reply, last)
                 if not isinstance(reply, BaseException):
                     return reply
                 if self.is_over:
                     raise reply
                 message = reply  # this rank could not read the reply, and the others go on
-
-
-def _farewell(total: int) -> int:
-    """What the ranks answer in the exchange that shows that all of them have finished."""
-    return total
 
 
 def _answer(total: _Message | BaseException, then: Callable[[Any], Any]) -> Any:
@@ -196,7 +192,8 @@ def together(
         sharers = cores.sharers(comm)
         outcome = interrupts.attempt(run)
         if not ranks.is_over:
-            ranks.exchange(outcome if isinstance(outcome, BaseException) else 0, _farewell)
+            ranks.is_closing = True
+            ranks.exchange(outcome if isinstance(outcome, BaseException) else 0)
         if isinstance(outcome, BaseException):
             raise outcome
     return outcome

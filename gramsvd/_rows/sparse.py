@@ -1,6 +1,6 @@
 """Rows in a SciPy CSR matrix, which is never changed. A block of them is a canonical CSR matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from gramsvd import _matrix
 from gramsvd._core.passes import Sparse
 from gramsvd._matrix import EVERYTHING, Matrix
-from gramsvd._types import Array
+from gramsvd._types import Array, working_type
 
 
 def core_view(block: Any) -> Any:
@@ -106,3 +106,14 @@ class SparseMatrix(Matrix):
 
     def _first_bad(self, block: Any, excused: Array | None) -> tuple[int, int, Any] | None:
         return first_bad(block, excused)
+
+
+def joined(blocks: Sequence[Any]) -> Any:
+    """One above the other, in a type that holds them all. If any is sparse, so is the result."""
+    types = {block.dtype for block in blocks}
+    dtype = working_type(*types)
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(blocks, dtype=dtype if len(types) > 1 else None)
+    import scipy.sparse
+
+    return scipy.sparse.vstack([compressed(x.astype(dtype, copy=False)) for x in blocks], "csr")

@@ -71,6 +71,25 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         stand_in = np.empty((0, samples.columns)) if table is None else table
         validate_data(self, stand_in, reset=reset, skip_check_array=True)
 
+    def _fitted_samples(self, x: Any, weights: str, paired: Any = None) -> Matrix:
+        """`weights` names the fitted array that has a column for each feature, which users may have
+        replaced. `paired` is what `x` became, if it was paired with other arrays."""
+        check_is_fitted(self)
+        samples = open_samples(x if paired is None else paired)
+        self._check_features(x, samples, reset=False)
+        if samples.columns != (n := np.shape(getattr(self, weights))[-1]):
+            raise ValueError(f"X has {samples.columns} features, and {weights} has {n}")
+        return samples
+
+    def _open_scores(self, x: Any) -> Matrix:
+        """What `inverse_transform` is given."""
+        check_is_fitted(self)
+        scores, k = open_matrix(x, NAMES), len(self.components_)
+        check_real(scores.dtype, "X")
+        if scores.columns != k:
+            raise ValueError(f"X has {scores.columns} columns, and there are {k} components")
+        return scores
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.array_api_support = True, False

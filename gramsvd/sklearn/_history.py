@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from gramsvd._core.job import AnyJob, Outcome, SvdJob
 from gramsvd._core.passes import Summary
@@ -16,8 +15,8 @@ from gramsvd._input import Names, describe, open_matrix
 from gramsvd._matrix import Matrix
 from gramsvd._rows.part import PairwiseSum
 from gramsvd._rows.source import Source
-from gramsvd._rows.sparse import densified
-from gramsvd._types import Array, working_type
+from gramsvd._rows.sparse import densified, joined
+from gramsvd._types import Array
 
 NAMES = Names("X", "y", "sample_weight")
 # With more columns than this and than rows, the rows are cheaper to keep than their summary.
@@ -42,9 +41,8 @@ class History:
     def start(cls, job: AnyJob[Outcome], rows: Source) -> tuple["History", Outcome]:
         """Does a job that keeps its summary, and remembers the rows."""
         if cls().keeps_rows(rows.a):
-            seen = cls(batches=(_own_copy(rows),))
-            if rows.a.labels is not None:  # the copy has none to name a bad entry by
-                _check_finite(seen.batches[0], rows)
+            # A pass would find a bad entry too, but the copy has no labels to name it by.
+            seen = cls(batches=(_own_copy(rows, check=rows.a.labels is not None),))
             return seen, seen.factor(job)
         result = solve_by_rows(job, rows)
         return cls.of(result.summary), result
@@ -62,9 +60,7 @@ class History:
 
     def plus(self, job: AnyJob[Any], rows: Source) -> "History":
         if self.keeps_rows(rows.a):
-            batch = _own_copy(rows)
-            _check_finite(batch, rows)
-            return History(batches=(*self.batches, batch))
+            return History(batches=(*self.batches, _own_copy(rows, check=True)))
         total = self.summaries
         if self.batches:
             total = total.plus(summarize(self.kept_rows(job, "batch"), job.center))
@@ -74,16 +70,7 @@ class History:
         x, y, weights = self.batches[0]
         if len(self.batches) > 1:
             xs, ys, each = zip(*self.batches, strict=True)
-            types = {x.dtype for x in xs}
-            dtype = x.dtype if len(types) == 1 else working_type(*types)
-            if any(map(scipy.sparse.issparse, xs)):
-                dtype = working_type(dtype)
-                x = scipy.sparse.vstack(
-                    [scipy.sparse.csr_array(x.astype(dtype)) for x in xs], "csr"
-                )
-            else:
-                x = np.concatenate(xs, dtype=dtype)
-            y = None if y is None else np.concatenate(ys)
+            x, y = joined(xs), None if y is None else np.concatenate(ys)
             if any(w is not None for w in each):
                 ones = [np.ones(rows.shape[0]) if w is None else w for rows, _, w in self.batches]
                 weights = np.concatenate(ones)
@@ -144,17 +131,15 @@ def _with_weight(x: Any, weights: Any) -> Any:
     return (x if isinstance(x, np.ndarray) else x.tocsr())[weights > 0]
 
 
-def _own_copy(rows: Source) -> Batch:
+def _own_copy(rows: Source, check: bool) -> Batch:
     y, weights = None, None if rows.weights is None else np.array(rows.weights)
     if rows.b is not None:
         rows.b.check_finite(weights)  # here it still has the shape that the user gave it
         y = rows.b.read().astype(rows.dtype)
     x = rows.a.loaded().read()
+    if check:
+        open_matrix(x, NAMES).labelled(rows.a.labels).check_finite(weights)
     return copied(x, rows.threads) if isinstance(x, np.ndarray) else x.copy(), y, weights
-
-
-def _check_finite(batch: Batch, rows: Source) -> None:
-    open_matrix(batch[0], NAMES).labelled(rows.a.labels).check_finite(batch[2])
 
 
 def _arrays(summary: Summary) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from gramsvd._core.job import SvdJob
 from gramsvd._core.results import Svd
 from gramsvd._drivers.projecting import Projection
-from gramsvd._input import describe, open_matrix, paired
+from gramsvd._input import describe, paired
 from gramsvd._matrix import Matrix
 from gramsvd._results import warn_caller
 from gramsvd._rows.source import Source
@@ -19,7 +19,6 @@ from gramsvd._types import Array, working_type
 from gramsvd.sklearn import _components
 from gramsvd.sklearn._base import (
     Incremental,
-    check_real,
     check_size,
     open_samples,
     project,
@@ -103,19 +102,13 @@ class _Principal(Incremental):
 
     def transform(self, X: Any) -> Array:
         """Projects `X` on the components. The mean is removed in float64, a panel at a time."""
-        return self._scores(self._fitted_samples(X))
+        return self._scores(self._fitted_samples(X, "components_"))
 
     def inverse_transform(self, X: Any) -> Array:
         """The points of the original space that have the scores `X`."""
-        check_is_fitted(self)
-        scores, w = open_matrix(X, NAMES), np.asarray(self.components_, np.float64)
-        check_real(scores.dtype, "X")
-        if scores.columns != len(w):
-            raise ValueError(f"X has {scores.columns} columns, and there are {len(w)} components")
-        w = w * self._spreads()[:, None] if self.whiten else w
-        points = project(
-            scores, Projection((w * self._scales()).T, working_type(scores.dtype, self._dtype()))
-        )
+        scores, w = self._open_scores(X), np.asarray(self.components_, np.float64)
+        w = (w * self._spreads()[:, None] if self.whiten else w) * getattr(self, "scale_", 1.0)
+        points = project(scores, Projection(w.T, working_type(scores.dtype, self._dtype())))
         points += self.mean_
         return points
 
@@ -167,14 +160,6 @@ class _Principal(Incremental):
     # What follows reads only public attributes, which users copy, cut and replace. The private
     # ones add precision where they still agree.
 
-    def _fitted_samples(self, X: Any) -> Matrix:
-        check_is_fitted(self)
-        samples = open_samples(X)
-        self._check_features(X, samples, reset=False)
-        if samples.columns != (n := np.shape(self.components_)[1]):
-            raise ValueError(f"X has {samples.columns} features, and the components have {n}")
-        return samples
-
     def _dtype(self) -> Any:
         return working_type(np.asarray(self.components_).dtype)
 
@@ -201,9 +186,6 @@ class _Principal(Incremental):
         spreads = self._spreads() if self.whiten else None
         projection = self._projection(np.asarray(self.components_), dtype, spreads)
         return project(samples, projection, weights)
-
-    def _scales(self) -> Any:
-        return getattr(self, "scale_", 1.0)
 
     def _projection(self, vh: Array, dtype: Any, divisors: Array | None = None) -> Projection:
         """Projects the standardised rows."""
@@ -313,7 +295,7 @@ class PCA(_Principal, decomposition.PCA):  # type: ignore[misc]
 
         A model with a direction of no variance has no density, and gives −inf with a warning.
         """
-        samples = self._fitted_samples(X)
+        samples = self._fitted_samples(X, "components_")
         dtype = working_type(samples.dtype, self._dtype())
         if reason := self._why_no_density():
             checked = project(samples, Projection(np.empty((0, samples.columns)), dtype))

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn import linear_model
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_is_fitted
 
 from gramsvd._core.job import LstsqJob
 from gramsvd._core.results import Fit
@@ -64,16 +63,14 @@ class Linear(Incremental):
 
     def predict(self, X: Any) -> Array:
         """``X @ coef_.T + intercept_``, computed in float64."""
-        check_is_fitted(self)
-        samples = open_samples(X)
-        return self._predictions(project(samples, self._product(X, samples)), samples)
+        samples = self._fitted_samples(X, "coef_")
+        return self._predictions(project(samples, self._product()), samples)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The coefficient of determination, R²."""
-        check_is_fitted(self)
         rows, y, weights = paired(X, y, sample_weight, NAMES)
-        samples, y = open_samples(rows), recognise(y, NAMES.b)
-        product = self._product(X, samples)
+        samples, y = self._fitted_samples(X, "coef_", rows), recognise(y, NAMES.b)
+        product = self._product()
         if must_be_read_together(samples, y):
             both = describe(LstsqJob(), samples, b=y, weights=weights, names=NAMES)
             projected, y, weights = project_beside(both, product)
@@ -88,12 +85,8 @@ class Linear(Incremental):
             y.astype(np.result_type(y, np.float64), copy=False), predicted, sample_weight=weights
         )
 
-    def _product(self, X: Any, samples: Matrix) -> Projection:
-        self._check_features(X, samples, reset=False)
-        w = np.atleast_2d(self.coef_).T
-        if samples.columns != len(w):
-            raise ValueError(f"X has {samples.columns} features, and coef_ has {len(w)}")
-        return Projection(w.T, np.dtype(np.float64))
+    def _product(self) -> Projection:
+        return Projection(np.atleast_2d(self.coef_), np.dtype(np.float64))
 
     def _predictions(self, projected: Array, samples: Matrix) -> Array:
         coefficients = np.asarray(self.coef_)

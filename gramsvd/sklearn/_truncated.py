@@ -6,18 +6,17 @@ from typing import Any, Self
 import numpy as np
 from sklearn import decomposition
 from sklearn.utils.sparsefuncs import mean_variance_axis
-from sklearn.utils.validation import check_is_fitted
 
 from gramsvd._core import passes
 from gramsvd._core.job import SvdJob
 from gramsvd._drivers.projecting import Projection
 from gramsvd._drivers.solve import solve
-from gramsvd._input import describe, open_matrix
+from gramsvd._input import describe
 from gramsvd._matrix import Matrix
 from gramsvd._rows.rows import Rows
 from gramsvd._rows.sparse import core_view
 from gramsvd._types import Array, working_type
-from gramsvd.sklearn._base import Estimator, check_real, check_size, open_samples, project
+from gramsvd.sklearn._base import Estimator, check_size, open_samples, project
 from gramsvd.sklearn._components import free_scores, signed
 from gramsvd.sklearn._history import NAMES
 
@@ -93,21 +92,13 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):  # type: ignore[misc]
 
     def transform(self, X: Any) -> Array:
         """Projects `X` on the components."""
-        check_is_fitted(self)
-        samples = open_samples(X)
-        self._check_features(X, samples, reset=False)
-        return self._times(samples, np.asarray(self.components_).T)
+        return self._times(self._fitted_samples(X, "components_"), np.asarray(self.components_).T)
 
     def inverse_transform(self, X: Any) -> Array:
         """The points of the original space that have the scores `X`."""
-        check_is_fitted(self)
-        scores = open_matrix(X, NAMES)
-        check_real(scores.dtype, "X")
-        return self._times(scores, np.asarray(self.components_))
+        return self._times(self._open_scores(X), np.asarray(self.components_))
 
     def _times(self, rows: Matrix, w: Array) -> Array:
-        if rows.columns != len(w):
-            raise ValueError(f"X has {rows.columns} columns, and {len(w)} were expected")
         return project(rows, Projection(w.T, working_type(rows.dtype, w.dtype)))
 
     def _fit(self, X: Any, keeps: bool) -> tuple[Any, ...]:

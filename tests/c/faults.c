@@ -104,6 +104,15 @@ void test_failed_allocations(const gs_kernels *kernels) {
         interruptions += interrupt_course(next->how, kernels);
     }
     CHECK(failures >= 200 && interruptions >= 50);
+    for (int i = 0; i < WIDE_JOB_COUNT; i++)
+        for (bool done = false; !done;) {
+            gs_job job = WIDE_JOBS[i];
+            job.type = (gs_type){false, 1};
+            armed = true;
+            const gs_status status = solve_transposed(job, false, kernels);
+            done = atomic_exchange(&armed, false);
+            CHECK(status == (done ? GS_OK : GS_NO_MEMORY));
+        }
     for (int kind = 0; kind < 3; kind++)
         for (bool done = false; !done;) {
             const recipe how = {29, 3, {false, 1}, .sparse = kind == 2};

@@ -24,6 +24,7 @@ int main(int count, char **steps) {
             for (int i = 0; gs_available_kernels(i); i++) {
                 test_accuracy(gs_available_kernels(i), 47);
                 test_courses(gs_available_kernels(i), 400);
+                test_transposed(gs_available_kernels(i));
             }
         } else if (!strcmp(*step, "courses")) {
             CHECK(step[1] && atoi(step[1]) > 0);
@@ -32,6 +33,7 @@ int main(int count, char **steps) {
             /* For emulators: the set that this CPU must get, and the widest matrix to try. */
             CHECK(!strcmp(*step, gs_kernels_name(best)) && step[1] && atoi(step[1]) > 0);
             test_accuracy(best, atoi(*++step));
+            test_transposed(best);
         }
     }
     printf("passed, with %s as the best kernel set\n", gs_kernels_name(best));

@@ -7,6 +7,7 @@ sources = [
   'problem.c',
   'support.c',
   'threads.c',
+  'transposed.c',
   'wide.c',
 ]
 wrappers = []

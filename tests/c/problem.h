@@ -60,6 +60,11 @@ gs_info check_recipe(recipe how, const gs_kernels *kernels);
 /* From wide.c. It checks its own results. */
 gs_status solve_wide(recipe how, const gs_kernels *kernels);
 
+/* From transposed.c. It too checks its own results. The jobs lack their type. */
+gs_status solve_transposed(gs_job job, bool by_columns, const gs_kernels *kernels);
+enum { WIDE_JOB_COUNT = 5 };
+extern const gs_job WIDE_JOBS[WIDE_JOB_COUNT];
+
 /* From courses.c. The list ends with a recipe of no rows. */
 typedef struct {
     recipe how;
