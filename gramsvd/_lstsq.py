@@ -68,7 +68,7 @@ def lstsq(
 ) -> LstsqResult:
     """The shortest `x` that minimises ``norm(a @ x - b)``, shaped as by `numpy.linalg.lstsq`.
 
-    Dask arrays and arrays on disk are read once, and arrays in memory at most twice.
+    A tall matrix is read once from Dask or from a file, and at most twice in memory.
 
     Parameters
     ----------

@@ -54,7 +54,7 @@ def exact_values(a, weights, center=False, scale=False):
 
 def exact_shortest(a, b, weights, center=False, ridge=0):
     """Through the rows' Gram matrix, with a ridge far below every direction that exists."""
-    with mpmath.workdps(400):
+    with mpmath.workdps(300):
         rows, side = (prepared_exactly(x, weights, center, False) for x in (a, b[:, None]))
         gram = rows * rows.H + mpmath.eye(len(a)) * (ridge or mpmath.mpf(10) ** -150)
         return np.array([complex(x) for x in rows.H * mpmath.lu_solve(gram, side)])
@@ -141,10 +141,10 @@ def test_the_shortest_solution_with_dependent_rows(dtype, center, ridge, source,
 
 @pytest.mark.parametrize("n", [12, 1100])
 @pytest.mark.parametrize("orders", [3, 7, 12, 30])
-def test_the_units_of_the_columns_cost_the_solution_nothing(n, orders, rng):
+def test_the_units_of_the_columns_cost_the_solution_nothing(n, orders, source, rng):
     a, b = rng.normal(size=(5, n)), rng.normal(size=5)
     a[:, :2] *= 10.0**orders
-    result, exact = gramsvd.lstsq(a, b), exact_shortest(a, b, [1] * 5)
+    result, exact = gramsvd.lstsq(source(a), b), exact_shortest(a, b, [1] * 5)
     assert result.rank == 5
     assert np.linalg.norm(result.x - exact) <= 2.0**-46 * np.linalg.norm(exact)
 
