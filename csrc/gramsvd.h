@@ -143,11 +143,12 @@ typedef struct {
     double *hi, *lo;
 } gs_summary;
 
-/* For these two, and for new products, the context only lends its threads and may be NULL. */
+/* The next two functions and gs_product_new use the context only for its threads. It may be NULL.
+ */
 gs_summary *gs_summary_new(gs_context *context, int lead, int width, gs_type type, bool centered);
 gs_summary *gs_summary_copy(gs_context *context, const gs_summary *summary);
 void gs_summary_free(gs_summary *summary);
-/* For a summary that was stored with only its noise: sets that, and the worst case too. */
+/* Sets the noise, and a worst case to match. A stored summary holds only the former. */
 void gs_summary_set_noise(gs_summary *summary, double noise);
 gs_precision gs_summary_precision(const gs_summary *summary);
 /* Leaves `total` as it was on failure. */
@@ -206,7 +207,7 @@ typedef struct gs_product {
     gs_arithmetic *arithmetic; /* for each strip */
 } gs_product;
 
-/* It uses the first `depth` columns, until `column` is changed. */
+/* A new product of zeros. It reads A's first `depth` columns, until `column` is changed. */
 gs_product *gs_product_new(gs_context *context, gs_product_shape shape);
 gs_product *gs_product_copy(const gs_product *product);
 void gs_product_free(gs_product *product);
@@ -260,7 +261,8 @@ typedef struct {
     gs_row_change row_change;
 } gs_request;
 
-/* `costly` rows are dear to read a second time. */
+/* Makes the Gram pass. `costly` rows are expensive to read again, so in case of doubt they are
+   summed in double-double at once. */
 gs_status gs_serve(gs_context *context, const gs_rows *rows, const gs_request *request, bool costly,
                    gs_summary **summary);
 /* `first_row` counts the rows of nonzero weight that come before these. `out` may be a itself. */
@@ -300,7 +302,7 @@ typedef struct {
     gs_goal goal;
     gs_method method;
     gs_type type;
-    bool tall; /* U or Q is wanted */
+    bool tall; /* the tall factor, U or Q, is wanted */
     bool center, scale, weighted;
     /* SVD */
     int k;           /* 0: all; negative: none */
@@ -313,7 +315,7 @@ typedef struct {
     bool values_only; /* for a wide matrix: Vh is not wanted */
     gs_row_change row_change;
     bool tall_if_free; /* for gs_solve: U is wanted only if a thin pass makes it anyway */
-    /* For gs_solve, a `tall` that is to be made once its columns are counted. */
+    /* If set, gs_solve calls it for the memory of U, once it knows how many columns that has. */
     gs_status (*make_tall)(void *host, int columns, gs_matrix *tall);
     gs_solver *solver;
     void *host;
@@ -395,7 +397,7 @@ typedef struct gs_plan gs_plan;
 /* The job is copied, but not what it points to. */
 gs_plan *gs_plan_new(const gs_job *job);
 void gs_plan_free(gs_plan *plan);
-/* It is valid until the plan advances. */
+/* The step to take next, which is valid until the plan advances. */
 const gs_step *gs_plan_step(const gs_plan *plan);
 /* The plan may use every summary until it is freed. If the step asked for a head, that starts with
    A's first rows, and reaches the min(m, n)-th of nonzero weight. `results` must be the same each
@@ -459,7 +461,7 @@ typedef struct {
     /* An inner product counts as definite only if no <x, M x> is below this share of the largest.
      */
     double least_definite;
-    /* Its Gram matrix may be this many times as far from Hermitian as its own entries may. */
+    /* A Gram matrix in that product may be this many times gs_hermitian_slack from Hermitian. */
     double most_skew;
     /* A row whose leverage is this near 1 is fitted exactly, and says nothing of its own variance.
      */

@@ -120,7 +120,8 @@ double gs_rank_tolerance(double noise);
 /* A summary that cannot be improved on has to count as missing all that its worst case can hide. */
 double gs_final_rank_tolerance(const gs_summary *summary);
 double gs_lstsq_rank_tolerance(const gs_summary *summary);
-/* For a wide matrix, whose n columns have a root mean square of 1. */
+/* (20): the cut-off for the values of a wide matrix whose n columns have a root mean square of 1.
+ */
 double gs_wide_rank_tolerance(gs_type type, int64_t n);
 double gs_paper_rank_tolerance(const gs_summary *summary);
 /* Above this smallest direction, a Cholesky factorisation need not reveal the rank. */
@@ -130,7 +131,7 @@ double gs_safe_direction(double tolerance);
 bool gs_may_drop_column(int n, double z_norm);
 /* What rounding can leave of a dependent column in the root, relative to its norm. */
 double gs_dependence_noise(gs_condition condition);
-/* Likewise for an entry of W that should be zero, relative to its column of W. */
+/* What rounding can leave in an entry of W that should be zero, relative to its column of W. */
 double gs_coefficient_noise(gs_condition condition);
 /* Whether that noise could matter, so that gs_grade_root has to clear it. */
 bool gs_needs_grading(gs_type type, int n, gs_condition condition, double range, bool loosely);
@@ -223,7 +224,8 @@ gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double norm, double grow
 /* The extra growth of a column of D W in which so many entries are alike in size, and which has
    `imbalance` more entries of one sign than of the other. */
 double gs_coherent_growth(int n, int alike, int imbalance);
-/* For a column of W S of norm `growth`, which is 1 unless columns are dependent. */
+/* The arithmetic that keeps A's small rows accurate, given a column of W S of norm `growth`. That
+   norm is 1 unless columns are dependent. */
 gs_arithmetic gs_arithmetic_for_rows(gs_type type, int n, double growth);
 
 /* ---- Tiny matrices ---- */
@@ -374,10 +376,10 @@ bool gs_is_determined(gs_type type, int64_t n, double last, double outside);
 double gs_svd_bound(const gs_summary *summary, gs_condition condition, double eta);
 /* What rounding a dependent column can do to a value that is 1 / ratio of the widest column. */
 double gs_dependence_error(const gs_summary *summary, double ratio);
-/* For the singular values of a rounded R, which may have come from a triangular solve. */
+/* The bound on the singular values of a rounded R, which may have come from a triangular solve. */
 double gs_qr_bound(const gs_summary *summary, gs_condition condition, double eta, bool solved);
-/* For a wide matrix with k rows, whose Frobenius norm is `ratio` times its smallest singular value.
-   `defect` is what a named method may add to the error in Q. */
+/* The same for a wide matrix with k rows, whose Frobenius norm is `ratio` times its smallest
+   singular value. `defect` is what a named method may add to the error in Q. */
 double gs_wide_qr_bound(gs_type type, int k, double ratio, double defect);
 double gs_paper_bound(const gs_summary *summary, gs_method method, double cond_b, double cond_a);
 

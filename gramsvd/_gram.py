@@ -183,7 +183,7 @@ class Gram:
         return self._sum.total()
 
     def _compare(self, labels: tuple[str, ...] | None, whose: str) -> None:
-        """With the earlier labels, before any work. A table's default numbers are no names."""
+        """Checks labels against the earlier ones. A table's default numbers count as no labels."""
         earlier = self._labels
         if labels is None or earlier is None or labels == earlier or len(labels) != len(earlier):
             return

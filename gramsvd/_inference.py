@@ -18,7 +18,7 @@ ERRORS = ("classical", *LEVERAGE_POWERS)
 
 @dataclass(slots=True)
 class Inference:
-    """Each array has a stack's leading axes, if there are any."""
+    """What the covariance is made from. For a stack, each array has the stack's leading axes."""
 
     factor: Array | None  # F, or None if no coefficient has a standard error
     spreads: Array  # (p,): the residuals' standard deviations
@@ -29,7 +29,7 @@ class Inference:
     known: Any = None  # the mask of those that it has
 
     def covariance(self, errors: Array, intercept: bool) -> Array:
-        """For each target. `errors` is (p, n + intercept), and NaN where there is no estimate."""
+        """Gives one for each target. `errors` is (p, n + intercept), and NaN where unknown."""
         unknown = np.isnan(errors)
         if self.robust is not None:
             whole = self.robust.shape[-1] == errors.shape[-1]

@@ -24,7 +24,7 @@ IN_THIS_PROCESS = ("numpy", "scipy")
 
 
 def with_known_sizes(array: Any) -> Any:
-    """Of a Dask array. This costs a pass, if any size is unknown."""
+    """Gives a Dask array with its chunk sizes. This costs a pass if any size is unknown."""
     return array.copy().compute_chunk_sizes() if math.isnan(array.size) else array
 
 
@@ -86,7 +86,7 @@ class Matrix:
 
     @property
     def dtype(self) -> DType:
-        """As stored."""
+        """The type that the entries are stored in."""
         return self.data.dtype
 
     @property
@@ -123,7 +123,7 @@ class Matrix:
         return self
 
     def label_of(self, column: int) -> str | None:
-        """Unless it is only the column's number."""
+        """The column's label as text, or None if it has no label but its own number."""
         label = None if self.labels is None else str(self.labels[column])
         return None if label == str(column) else label
 
@@ -135,7 +135,7 @@ class Matrix:
         return (*self.index, EVERYTHING, rows) if self.transposed else (*self.index, rows)
 
     def read(self, rows: slice = EVERYTHING) -> Any:
-        """A view, if the data is a NumPy array or a memory map."""
+        """Gives some rows. They are a view if the data is a NumPy array or a memory map."""
         block = np.asarray(self.data[self._key(rows)])
         return block[:, None] if block.ndim == 1 else block.T if self.transposed else block
 
@@ -153,7 +153,7 @@ class Matrix:
         return rows
 
     def blocks(self, extra_columns: int = 0, start: int = 0) -> Iterator[slice]:
-        """At least one block, even of no rows. `extra_columns` are held beside each."""
+        """Yields at least one slice of rows. The caller holds `extra_columns` beside each row."""
         step = self.block_rows(extra_columns)
         for first in range(start, max(self.rows, start + 1), step):
             yield slice(first, min(first + step, self.rows))
@@ -170,7 +170,7 @@ class Matrix:
     def find_bad_entry(
         self, start: int = 0, stop: int | None = None, weights: Array | None = None
     ) -> BadEntry | None:
-        """The first one as the user would count, given that there is none before row `start`.
+        """Finds the first entry that is not finite. The caller knows of none before row `start`.
 
         A row whose weight is 0 may hold NaN.
         """

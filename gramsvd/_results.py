@@ -122,7 +122,7 @@ class LstsqResult(_LstsqParts):
     _inference: Inference
 
     def _by_target(self, coefficients: Array, constant: Any) -> Array:
-        """With the intercept last, and an axis for the targets before that."""
+        """Gives a row of coefficients for each target, with any intercept last."""
         is_vector = self.x.ndim == self.s.ndim
         rows = coefficients[..., None, :] if is_vector else coefficients.swapaxes(-1, -2)
         if constant is None:
@@ -190,7 +190,7 @@ def warn_if_inaccurate(method: str, info: Info) -> None:
 
 
 def warn_if_doubtful(columns: tuple[int, ...], remedy: str) -> None:
-    """For a least-squares solution that rests on a direction among these columns."""
+    """Warns that a solution rests on a doubtful direction among these columns, if any."""
     if columns:
         more = f" and {len(columns) - 20} more" if len(columns) > 20 else ""
         warn_caller(

@@ -126,7 +126,7 @@ def _where(array: "xarray.DataArray", flat: int) -> str:
 
 
 def _gaps(points: Any) -> Any:
-    """For each point, how many samples are NaN, with an infinity counting for more than all."""
+    """Counts each point's NaN samples. An infinity counts for more than all the samples."""
     return np.isnan(points).sum(axis=1) + np.isinf(points).any(axis=1) * (points.shape[1] + 1)
 
 

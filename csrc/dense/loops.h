@@ -30,7 +30,7 @@ void gs_add_matrix(const gs_workspace *work, const gs_small *to, double factor,
 void gs_reflect_lower(const gs_workspace *work, const gs_small *a, double sign);
 /* Into a matrix of the transposed shape. */
 void gs_set_adjoint(const gs_workspace *work, const gs_small *to, const gs_small *from);
-/* Each as by gs_row_norm. */
+/* The norm of each row, as gs_row_norm gives it. */
 void gs_row_norms(const gs_workspace *work, const gs_small *a, const double *weight, double *norms);
 /* Adds each column's sum of squares. */
 void gs_add_column_squares(const gs_workspace *work, const gs_small *a, double *squares);

@@ -21,13 +21,14 @@ gs_status gs_estimate_hermitian_norm(gs_workspace *work, const gs_small *s, doub
 /* Column j of a counts as multiplied by weight[j]. */
 gs_status gs_estimate_norm(gs_workspace *work, const gs_small *a, const double *weight,
                            double *estimate);
-/* Of z z^H - I, roughly. */
+/* Gives a rough estimate of the norm of z z^H - I. */
 gs_status gs_estimate_defect(gs_workspace *work, const gs_small *z, double *estimate);
-/* Of the inverse of a plain triangle, whose rows are zero from the diagonal to the next multiple of
-   GS_PAD. */
+/* Estimates the norm of the inverse of a plain triangle, whose rows are zero from the diagonal to
+   the next multiple of GS_PAD. */
 gs_status gs_estimate_solve_norm(gs_workspace *work, const gs_small *t, bool lower,
                                  double *estimate);
-/* Of the pseudo-inverse of a plain matrix with independent rows, which it destroys. */
+/* Estimates the norm of the pseudo-inverse of a plain matrix with independent rows, which it
+ * destroys. */
 gs_status gs_estimate_inverse_norm(gs_workspace *work, const gs_small *a, double *estimate);
 
 #endif

@@ -15,7 +15,7 @@ typedef struct {
 
 gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
                         gs_spectrum *spectrum);
-/* All of that but the product. */
+/* Writes the small results of an SVD, and makes no product for U. */
 gs_status gs_write_svd(gs_workspace *work, const gs_outputs *outputs, const gs_root *root,
                        gs_spectrum *spectrum);
 gs_status gs_finish_qr(gs_workspace *work, const gs_outputs *outputs, gs_root *root);

@@ -8,7 +8,7 @@
 #include "passes/panel.h"
 #include "passes/product.h"
 
-/* Of full rank, and so in the summary's order. */
+/* The root has full rank here, so its columns are in the summary's order. */
 static gs_status full_root(gs_workspace *work, gs_root *root, gs_info *info) {
     const gs_summary *summary = root->h.summary;
     const gs_cholesky_rules rules = {GS_IN_ORDER, GS_FULL,

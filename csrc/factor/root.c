@@ -94,7 +94,7 @@ static gs_status try_summary(gs_workspace *work, gs_root_options options, gs_cho
     return visible && (for_rank || root->gram_error <= spare) ? GS_OK : GS_NEEDS_PRECISION;
 }
 
-/* In double-double, and in the wanted order if that is safe. */
+/* Factors in double-double, and pivots in the wanted order if that is safe. */
 static gs_status factor_precisely(gs_workspace *work, gs_pivoting order, double tolerance,
                                   gs_root *root) {
     const gs_hermitian *h = &root->h;

@@ -27,7 +27,7 @@ typedef struct {
     bool keeps_x, keeps_y; /* or else the root's are used up */
 } gs_spectrum_options;
 
-/* It may grade the root, and so lower its rank. */
+/* Finds the root's SVD. It may first call gs_grade_root, which can lower the root's rank. */
 gs_status gs_find_spectrum(gs_workspace *work, gs_root *root, gs_spectrum_options options,
                            gs_spectrum *out);
 

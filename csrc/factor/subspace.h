@@ -31,7 +31,7 @@ typedef struct {
     gs_small v, w; /* these multiply the basis from the left, to give Vh and W */
 } gs_ritz;
 
-/* It also brings the subspace's facts up to date, given its trace. */
+/* Finds that SVD, and brings the subspace's facts up to date with it and with the trace. */
 gs_status gs_solve_subspace(gs_subspace *self, const gs_small *gram, gs_ritz *out);
 
 /* The first k triplets, whose vectors are the first rows of the basis and of `w` as they now are.

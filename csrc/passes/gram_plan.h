@@ -45,7 +45,7 @@ typedef struct {
    in panels. */
 bool gs_plan_sparse_gram(gs_gram_plan *plan);
 void gs_plan_dense_gram(gs_workspace *work, gs_gram_plan *plan);
-/* And these the rest, once `sharers` is set. */
+/* These two set the rest of the plan, once its `sharers` is known. */
 void gs_lay_out_sparse_gram(gs_gram_plan *plan);
 void gs_lay_out_dense_gram(gs_workspace *work, gs_gram_plan *plan);
 

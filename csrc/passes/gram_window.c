@@ -138,7 +138,7 @@ static void settle(const window *self, const gs_lane *lane, int i, const gs_run 
     if (lo) memset(lo, 0, (size_t)length * sizeof(double));
 }
 
-/* Of the runs' last entries, each times the root of its weight once more. */
+/* Sums the runs' last entries, each times the root of its weight once more. */
 static dd sum_column(const gs_sparse_block *sparse, const gs_run *runs, int count) {
     const gs_entries *all = &sparse->window;
     double sum[3] = {0};

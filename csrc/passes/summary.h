@@ -49,7 +49,7 @@ typedef struct {
 /* Gram matrix += weight u v^T, as far as it is stored. */
 void gs_summary_add_outer(gs_context *context, gs_summary *summary, dd weight, gs_words u,
                           gs_words v);
-/* For a summary that holds the Gram matrix of shifted rows, and their sums in its means. */
+/* Centres a summary that holds the Gram matrix of shifted rows, and their sums in its means. */
 void gs_summary_remove_mean(gs_context *context, gs_summary *summary, const double *shift);
 /* Lets the system take back the pages of a large Gram matrix that will not be read again. */
 void gs_summary_forget_gram(const gs_summary *summary);

@@ -117,7 +117,7 @@ void gs_hand_out_product(gs_plan *plan, gs_product *product);
 
 /* What it costs to read the rows once more. */
 typedef enum {
-    GS_DEAR,
+    GS_COSTLY,
     GS_CHEAP,
     GS_FREE, /* a thin pass could make U, which has to be made anyway */
 } gs_rereading;

@@ -86,7 +86,7 @@ static int64_t sample_rows(int64_t per_column, int64_t n) {
     return per_column * n < LEAST_ROWS ? LEAST_ROWS : per_column * n;
 }
 
-/* For rows that float64 will not do for. */
+/* Chooses between the two double-double sums, for rows that need more than float64. */
 static gs_precision predict_precise(gs_context *context, const gs_rows *rows, question asked) {
     const int64_t m = rows->a.rows, n = rows->a.cols, count = sample_rows(FEW_ROWS_PER_COLUMN, n);
     /* Sparse rows are often singular, and cost little to sum beside a factorisation that would
@@ -125,26 +125,26 @@ static gs_precision predict(gs_context *context, const gs_rows *rows, gs_request
                             gs_rereading rereading) {
     const int64_t m = rows->a.rows, count = sample_rows(ROWS_PER_COLUMN, rows->a.cols);
     const int n = (int)rows->a.cols, k = request->leading;
-    const bool dear = rereading == GS_DEAR, single = rows->type.single;
+    const bool costly = rereading == GS_COSTLY, single = rows->type.single;
     question asked = {request,
                       .regression = rows->b.cols,
-                      .on_trial = request->on_trial && !dear,
+                      .on_trial = request->on_trial && !costly,
                       .may_be_float64 = true,
                       .leading = k < 0 || gs_subspace_size(k, n) ? k : 0,
-                      .slack = gs_sample_slack(dear)};
-    asked.may_measure = !dear && gs_suits_leading_pass(rows->type, n, k, rereading == GS_FREE);
+                      .slack = gs_sample_slack(costly)};
+    asked.may_measure = !costly && gs_suits_leading_pass(rows->type, n, k, rereading == GS_FREE);
     /* A float64 Gram matrix can vouch neither for a float64 solution, nor for leading triplets. */
-    if (!request->predict || (asked.regression && (dear || !single)) ||
+    if (!request->predict || (asked.regression && (costly || !single)) ||
         (asked.leading > 0 && !single && !asked.may_measure))
         return predict_precise(context, rows, asked);
-    const gs_thin_pass_facts facts = {!dear, asked.regression, request->deflated,
+    const gs_thin_pass_facts facts = {!costly, asked.regression, request->deflated,
                                       .predicted = asked.leading <= 0};
     if (gs_settles_columns_apart(n, facts))
         asked.most_near_dependent = gs_most_near_dependent(n, asked.leading > 0);
     /* Unless the sample is a small part of the rows, it costs more than it can save. */
-    if (m >= (dear ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)
+    if (m >= (costly ? 8 : 16) * count && n <= MAX_SAMPLED_COLUMNS)
         return try_sample(context, rows, count, &asked);
-    return dear ? predict_precise(context, rows, asked) : try_some_columns(context, rows, asked);
+    return costly ? predict_precise(context, rows, asked) : try_some_columns(context, rows, asked);
 }
 
 void gs_predict(gs_context *context, const gs_rows *rows, gs_request *request,
@@ -172,7 +172,7 @@ gs_status gs_serve(gs_context *context, const gs_rows *rows, const gs_request *r
     const bool on_trial = request->on_trial && !(costly && request->predict);
     const bool open = request->predict || (request->precision == GS_DOUBLE_DOUBLE && !on_trial);
     if (open && rows->a.cols >= 0 && gs_count_weighted_columns(rows) <= GS_MAX_COLUMNS)
-        gs_predict(context, rows, &settled, costly ? GS_DEAR : GS_CHEAP);
+        gs_predict(context, rows, &settled, costly ? GS_COSTLY : GS_CHEAP);
     GS_TRY(gs_gram(context, rows, &settled, NULL, summary));
     if (on_trial || gs_summary_precision(*summary) != GS_DOUBLE_DOUBLE) return GS_OK;
     const gs_status status = vouch(context, *summary, &settled.precision);

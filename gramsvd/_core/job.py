@@ -16,7 +16,7 @@ Outcome = TypeVar("Outcome", bound=Result)
 
 
 class Tolerances(NamedTuple):
-    """Each is None, or a number that is not negative."""
+    """The tolerances of `svd`. Each is None, or a number that is not negative."""
 
     rtol: float | None = None
     atol: float | None = None

@@ -99,6 +99,15 @@ def gram(
     weights: Array | None = None,
     column_weights: Array | None = None,
 ) -> Summary: ...
+def float64_gram(
+    a: _Block,
+    b: Array | None,
+    dtype: DType,
+    threads: int | None,
+    *,
+    centered: bool = False,
+    weights: Array | None = None,
+) -> Summary: ...
 def multiply(
     product: Product,
     a: _Block,

@@ -147,12 +147,12 @@ cdef class Summary:
 
     @property
     def rows(self):
-        """Those of nonzero weight."""
+        """How many rows of nonzero weight it sums."""
         return self.pointer.rows
 
     @property
     def weight(self):
-        """Of all the rows, as a high and a low word."""
+        """The total weight, as a high and a low word."""
         return self.pointer.weight[0], self.pointer.weight[1]
 
     @property
@@ -167,7 +167,7 @@ cdef class Summary:
 
     @property
     def sides(self):
-        """Likewise of b."""
+        """The columns of b, counted in the same way."""
         return (self.pointer.width - self.pointer.lead) // self.pointer.type.parts
 
     @property
@@ -218,13 +218,13 @@ cdef class Summary:
         return real[::2, ::2] + real[1::2, 1::2] + 1j * (real[::2, 1::2] - real[1::2, ::2])
 
     def sums_of_squares(self):
-        """Of each real column, of A and then of b."""
+        """The sum of squares of each real column, of A and then of b."""
         squares = np.append(self.gram[0].diagonal(), self.squares[0, self.pointer.lead:])
         return np.ldexp(squares, 2 * self.exponent)
 
     @property
     def mean(self):
-        """Of a centred summary, unscaled and in double precision."""
+        """The column means of a centred summary, unscaled and in double precision."""
         mean = np.empty(self.columns + self.sides, np.result_type(self.dtype, np.float64))
         c.gs_summary_means(self.pointer, doubles(mean))
         return mean
@@ -381,6 +381,12 @@ def gram(a, cnp.ndarray b, cnp.dtype dtype not None, bint centered, request, bin
     check(status)
     summary.threaded, summary.threads = True, threads
     return summary
+
+
+def float64_gram(a, b, dtype, threads, *, centered=False, weights=None):
+    """The summary of [a b] in float64 sums, for a driver that needs no plan."""
+    return gram(a, b, dtype, centered, request=False, costly=False, threads=threads,
+                weights=weights)
 
 
 def multiply(Product product not None, a, int64_t first_row, cnp.ndarray out not None, threads, *,

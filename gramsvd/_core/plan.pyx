@@ -236,7 +236,7 @@ cdef class Call:
         return result
 
     cdef tuple weak_columns(self):
-        """Of any matrix in a stack."""
+        """The columns that the core has flagged as doubtful, in any matrix of a stack."""
         flagged = np.flatnonzero(np.frombuffer(self.weak, bool)) % max(self.results.x.rows, 1)
         return tuple(np.unique(flagged).tolist())
 
@@ -378,7 +378,7 @@ cdef class WidePlan(Plan):
 
 
 cdef object offsets(array, tuple stack):
-    """Of each matrix in a stack, in bytes from the first."""
+    """Where each matrix of a stack starts, in bytes from the first."""
     total = np.zeros(stack, np.int64)
     for axis, stride in enumerate(array.strides[:len(stack)]):
         total += (np.arange(stack[axis]) * stride).reshape((-1,) + (1,) * (len(stack) - 1 - axis))
@@ -410,6 +410,7 @@ cdef object solve_stack(Call call, c.gs_rows *rows, c.gs_matrix *target, bint ta
     describe_stack(call.result, stack.infos, shape, stack.count)
     if weights is not None:
         call.result.rows, call.result.weight = np.count_nonzero(weights, axis=-1), weights.sum(-1)
+    call.result.tall = tall
     if b is not None:
         call.result.weak_columns = call.weak_columns()
     return call.result

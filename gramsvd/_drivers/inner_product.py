@@ -62,7 +62,7 @@ def solve_in_product(job: Any, rows: Source) -> Any:
 
 
 def _first_step(job: Any, rows: Source, inner: InnerProduct) -> Any:
-    """It is in double precision, so that three steps round no more than one."""
+    """Makes step 1 in double precision, so that the three steps round no more than one would."""
     double = np.result_type(rows.dtype, np.float64)
     rows = replace(rows, dtype=double, weights=inner.diagonal, out=Output())
     if isinstance(job, QrJob):
@@ -109,7 +109,7 @@ def _image(own: Source, inner: InnerProduct, x: Array) -> Array:
 
 def _inner(x: Array, y: Array, rows: Rows) -> Array:
     """x^H y. The Gram pass sums it in short runs, where the BLAS would let equal terms add up."""
-    summary = passes.gram(y, x, x.dtype, False, False, False, rows.threads)
+    summary = passes.float64_gram(y, x, x.dtype, rows.threads)
     return summary.products(of_b=True).conj().T
 
 
@@ -129,7 +129,7 @@ def _not_definite(finding: str) -> Exception:
 
 
 def _root(basis: _Basis) -> tuple[Array, float]:
-    """C, and the condition of the Gram matrix."""
+    """Returns the Cholesky factor C of the basis's Gram matrix, and that matrix's condition."""
     gram = basis.gram
     if not gram.size:
         return gram, 1.0
@@ -199,7 +199,7 @@ def _finish_svd(job: SvdJob, own: Source, basis: _Basis) -> tuple[Svd, Array]:
 
 
 def _multiplied(own: Source, product: passes.Product) -> Any:
-    """The result takes U1's own memory where it can."""
+    """Makes U or Q from U1, whose memory it takes over where it can."""
     u, m, k = own.a.data, own.a.rows, product.columns
     reusable = u.dtype == own.dtype and u.flags.owndata and u.flags.c_contiguous and u.size
     if own.out.given or not reusable:

@@ -40,7 +40,7 @@ class Basis:
         return cls(fit.basis, fit.c, mean, constant)
 
     def blocks(self, rows: Rows, extra_columns: int = 0) -> Iterator[Block]:
-        """Each is valid until the next. The caller holds `extra_columns` beside each row."""
+        """Yields blocks that share one buffer. The caller holds `extra_columns` beside each row."""
         a, b, columns = rows.a, rows.sides, self.product.columns
         step = max(BASIS_BLOCK_BYTES // (8 * (columns + extra_columns + 1)), LEAST_BLOCK_ROWS)
         room = np.empty((min(step, a.rows), columns), self.product.dtype)

@@ -21,8 +21,10 @@ from gramsvd._types import Array
 
 
 def _weighted_gram(q: Array, constant: float, weights: Array, threads: int | None) -> Array:
-    """Of Q with its constant column, which the mean of a centred summary supplies."""
-    summary = passes.gram(q, None, q.dtype, bool(constant), False, False, threads, weights=weights)
+    """The weighted Gram matrix of Q and its constant column, whose terms come from the means."""
+    summary = passes.float64_gram(
+        q, None, q.dtype, threads, centered=bool(constant), weights=weights
+    )
     if not constant:
         return summary.products()
     mean = np.append(summary.mean, constant)
@@ -30,7 +32,7 @@ def _weighted_gram(q: Array, constant: float, weights: Array, threads: int | Non
 
 
 def _omegas(block: Block, basis: Basis, units: Array, power: int, threads: int | None) -> Array:
-    """A column for each target in its own unit, and one for the rows fitted exactly, if any are."""
+    """Gives a column of omegas for each target, and one that marks any rows fitted exactly."""
     q, b, weights = block.q, block.b, 1.0 if block.weights is None else block.weights[:, None]
     if block.weights is not None:
         q[block.weights == 0] = b[block.weights == 0] = 0
@@ -45,7 +47,7 @@ def _omegas(block: Block, basis: Basis, units: Array, power: int, threads: int |
 
 
 def _sums(basis: Basis, units: Array, power: int, factor: Array | None, rows: Rows) -> Array:
-    """For each column of the omegas, the sum over the rows of Q, or of Q times `factor`."""
+    """Sums omega q^H q for each column of omegas, over the rows of Q or of Q times `factor`."""
     threads, width = rows.threads, basis.product.columns
     size = width + bool(basis.constant) if factor is None else factor.shape[1]
     total = np.zeros((len(units) + 1, size, size), basis.c.dtype)

@@ -63,13 +63,13 @@ def serve(job: AnyJob[Outcome], rows: Source) -> Outcome:
 
 
 def summarize(rows: Source, center: bool) -> Summary:
-    """One pass in double-double, as an accumulator needs it."""
+    """Makes one pass in double-double, which is what an accumulator needs."""
     step = Step(None, Request(precise=True), center)
     return rows.fold(partial(blocks.summarize, step), Part.summary)
 
 
 def factor(job: AnyJob[Outcome], summary: Summary, threads: int | None = None) -> Outcome:
-    """For rows that cannot be read again."""
+    """Does a job from a summary alone, whose rows cannot be read again."""
     job = replace(job)
     job.fit_to(summary.rows, summary.rows, summary.columns)
     plan = Plan(job, summary.dtype, threads, final=True)

@@ -22,5 +22,5 @@ def solve(job: AnyJob[Outcome], rows: Source) -> Outcome:
 
 
 def solve_by_rows(job: AnyJob[Outcome], rows: Source) -> Outcome:
-    """For one matrix whose n x n summary is wanted, even if the matrix is wide."""
+    """Solves one matrix by its n x n summary, even if the matrix is wide."""
     return memory.solve(job, rows) if rows.is_in_memory() else serve(job, rows)

@@ -27,18 +27,19 @@ def solve(
         result.tall = rows.delivered(result.tall) if job.tall else None
         return result
 
+    def each_alone(job: Any) -> list[Outcome]:
+        return [solve_one(job, rows.member(index)) for index in np.ndindex(shape)]
+
     def factor(member: Source) -> Any:
         each.append(solve_one(job, member))
         return each[-1].tall
 
-    # A bad matrix late in the stack must be found before an early one is overwritten.
-    if not job.tall or rows.out.holds_users_data:
-        checking: Any = replace(job, **{"tall": False} if job.tall else {})
-        each = [solve_one(checking, rows.member(index)) for index in np.ndindex(shape)]
-    tall = None
-    if job.tall:
-        each.clear()
-        tall = rows.stacked(job.count(rows.weighted_rows(), a.columns) or 0, factor)
+    if not job.tall:
+        return _gathered(each_alone(job), shape)
+    if rows.out.holds_users_data:
+        # A bad matrix late in the stack must be found before an early one is overwritten.
+        each_alone(replace(job, tall=False))  # type: ignore[call-arg]
+    tall = rows.stacked(job.count(rows.weighted_rows(), a.columns) or 0, factor)
     return replace(_gathered(each, shape), tall=tall)
 
 

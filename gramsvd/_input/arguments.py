@@ -73,7 +73,7 @@ def _amount(value: Any, name: str) -> float:
 
 
 def tolerances(rtol: Any, atol: Any, max_error: Any) -> Tolerances | None:
-    """As they were given: `check_job` looks at them."""
+    """Gathers the three as they were given, or gives None if none was. `check_job` checks them."""
     unset = rtol is None and atol is None and max_error is None
     return None if unset else Tolerances(rtol, atol, max_error)
 

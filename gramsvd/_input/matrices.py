@@ -48,7 +48,7 @@ def source_of(a: Matrix, threads: int | None = None, progress: bool = False) -> 
 
 
 def for_named_method(job: AnyJob[Any], matrix: Any, value: Any) -> Matrix:
-    """Those read only dense rows, which a table or a file can give even if it is stored sparse."""
+    """The named methods need dense rows, which a sparse table or file is therefore read as."""
     if matrix.lazy:
         matrix.open = partial(_open_for_named_method, job, matrix.open)
     if isinstance(matrix, sparse.StoredSparse):

@@ -59,7 +59,7 @@ class Chunked(Matrix):
     def find_bad_entry(
         self, start: int = 0, stop: int | None = None, weights: Array | None = None
     ) -> BadEntry | None:
-        """Of an array whose chunk sizes are known."""
+        """Searches all the chunks, whose sizes must be known."""
         tops, lefts = ([0, *accumulate(sizes)] for sizes in self.data.chunks)
         search = delayed(_find_bad_entry)
         chunks = np.ndenumerate(self.data.to_delayed())

@@ -76,7 +76,7 @@ def _open_columns(open_chunk: Opener, height: int, weights: Any, chunk: Any, *_:
 
 
 def _sliced(array: Any, counts: tuple[int, ...]) -> Any:
-    """In chunks that are views of it, since `from_array` would copy it, even from a memory map."""
+    """Makes a Dask array of views. `from_array` would copy the array, even from a memory map."""
     name, rest, graph = f"gramsvd-rows-{uuid.uuid4().hex}", array.shape[1:], {}
     for i, (start, stop) in enumerate(pairwise([0, *accumulate(counts)])):
         rows = (
@@ -216,7 +216,7 @@ def _write_chunk(block: Array, target: Matrix, first_row: int) -> None:
 
 
 def _store(tall: Any, staged: Matrix) -> None:
-    """In one run of the graph, which so computes what the chunks share only once."""
+    """Writes all the chunks in one run of the graph, so that what they share is computed once."""
     chunks, firsts = tall.to_delayed()[..., 0], [0, *accumulate(tall.chunks[-2])]
     places = [(staged.member(at[:-1]), firsts[at[-1]]) for at in np.ndindex(chunks.shape)]
     client = getattr(get_scheduler(), "__self__", None)

@@ -69,9 +69,8 @@ def _introduction(rank: int, job: AnyJob[Any], rows: Rows) -> _Message:
         ("the dtype of b", rows.b and rows.b.dtype.name),
         ("the type of the results", rows.dtype.name),
     )
-    return _Message(
-        rank, terms, (as_text(rows.a.labels), as_text(rows.b.labels if rows.b else None))
-    )
+    labels = as_text(rows.a.labels), as_text(rows.b.labels if rows.b else None)
+    return _Message(rank, terms, labels)
 
 
 class _Ranks:
@@ -79,11 +78,8 @@ class _Ranks:
 
     def __init__(self, comm: Any, interrupts: Interrupts, ends_with_plan: bool) -> None:
         self.channel: Pickles | Buffers = Pickles(comm)
-        self.rank, self.interrupts, self.ends_with_plan = (
-            comm.Get_rank(),
-            interrupts,
-            ends_with_plan,
-        )
+        self.rank, self.interrupts = comm.Get_rank(), interrupts
+        self.ends_with_plan = ends_with_plan
         self.next_message = _Message(self.rank)  # the first one introduces this rank
         # The first says that the next exchange is the last, and the second that the last is past.
         self.is_closing = self.is_over = False
@@ -92,8 +88,11 @@ class _Ranks:
         if isinstance(self.channel, Buffers):
             self.channel.free()
 
-    def exchange(self, content: Any = 0, then: Any = unchanged, out: Matrix | None = None) -> Any:
-        """The guarded reduction. `content` may be a failure, which is then raised on every rank."""
+    def exchange(self, content: Any = 0, then: Any = None, out: Matrix | None = None) -> Any:
+        """The guarded reduction. `content` may be a failure, which is then raised on every rank.
+
+        With no `then`, the reply is empty, so no rank can fail to read it.
+        """
         with self.interrupts.deferred():
             message: Any = self.next_message
             self.next_message = _Message(self.rank)
@@ -115,10 +114,10 @@ class _Ranks:
                 message = reply  # this rank could not read the reply, and the others go on
 
 
-def _answer(total: _Message | BaseException, then: Callable[[Any], Any]) -> Any:
+def _answer(total: _Message | BaseException, then: Callable[[Any], Any] | None) -> Any:
     if isinstance(total, BaseException):
         raise total
-    reply = then(total.content)
+    reply = then(total.content) if then else None
     product = reply.step.product if isinstance(reply, Reply) else None
     if product is not None and (wrong := total.out_columns - {product.columns}):
         raise ValueError(

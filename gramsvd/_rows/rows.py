@@ -83,7 +83,7 @@ class Rows:
         return Matrix(np.empty((*a.stack, a.rows, columns), dtype), "out")
 
     def first_bad_entry(self, centered: bool, start: int = 0, stop: int | None = None) -> BadEntry:
-        """For a pass that has met a number that is not finite in these rows, and none earlier."""
+        """Finds the entry to blame, after a pass has met a number that is not finite here."""
         weights = self.column_weights if self.a.transposed else self.weights
         found = [side.find_bad_entry(start, stop, weights) for side in (self.a, self.b) if side]
         if entries := [entry for entry in found if entry]:

@@ -58,7 +58,7 @@ def _likeliest(found: Svd) -> int:
 
 
 def signed(rows: Array) -> Array:
-    """With scikit-learn's signs."""
+    """Gives the rows scikit-learn's signs, by which each row's largest entry is positive."""
     return rows * np.sign(np.take_along_axis(rows, abs(rows).argmax(1, keepdims=True), 1))
 
 

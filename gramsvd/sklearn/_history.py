@@ -49,7 +49,7 @@ class History:
 
     @property
     def rows(self) -> int:
-        """Those of nonzero weight."""
+        """How many rows of nonzero weight it has seen."""
         kept = (x.shape[0] if w is None else np.count_nonzero(w) for x, _, w in self.batches)
         return int(sum(kept)) + sum(summary.rows for _, summary in self.summaries.levels)
 
@@ -83,7 +83,7 @@ class History:
         return solve(job, self.kept_rows(job))
 
     def variances(self) -> Array:
-        """Of each column, as `numpy.var` has them."""
+        """The variance of each column, as `numpy.var` defines it."""
         if self.batches:
             job = SvdJob(k=1, vectors=False, center=True, scale=True)
             rows = self.kept_rows(job)
@@ -147,7 +147,7 @@ def _arrays(summary: Summary) -> dict[str, Array]:
 
 
 def _fields(summary: Summary) -> dict[str, Any]:
-    """Of a real summary with right-hand sides."""
+    """The stored form of a real summary that has right-hand sides, which a `Gram` cannot hold."""
     sizes = summary.columns, summary.columns + summary.sides
     rest = summary.centered, summary.rows, summary.noise, summary.given_weight
     arrays = {name: array.copy() for name, array in _arrays(summary).items()}

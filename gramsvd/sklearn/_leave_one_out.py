@@ -83,7 +83,7 @@ def _over_rows(basis: Basis, path: _Path, rows: Rows) -> list[Any]:
 
 
 def _used(rows: Array, weights: Array | None) -> Array:
-    """With zeros in the rows of weight 0, which may hold NaN."""
+    """Puts zeros in the rows of weight 0, which may hold NaN."""
     if weights is None or weights.all():
         return rows
     return np.where(weights > 0, rows.T, 0).T

@@ -44,7 +44,7 @@ def attributes(fit: Fit, targets: tuple[int, ...]) -> dict[str, Any]:
 
 
 def _narrowed(y: Any) -> Any:
-    """For a float32 X, whose rank must be judged at its own roundoff. A file stays a file."""
+    """Rounds y to float32, so that a float32 X is judged at its own roundoff. Files stay files."""
     if isinstance(y, np.memmap):
         y = Stored(np.asarray(y), NAMES.b, y.shape, y.dtype, library="numpy")
     if isinstance(y, Stored):

@@ -64,7 +64,7 @@ class Ridge(Batched, linear_model.Ridge):  # type: ignore[misc]
 
 
 def _one_target_as_vector(results: dict[str, Any]) -> dict[str, Any]:
-    """As scikit-learn's ridges have it, and its LinearRegression does not."""
+    """scikit-learn's ridges give one target's `coef_` as a vector, even if y is a column."""
     coefficients = results["coef_"]
     return results | {"coef_": coefficients[0] if coefficients.shape[:-1] == (1,) else coefficients}
 
@@ -179,7 +179,7 @@ class RidgeCV(Linear, linear_model.RidgeCV):  # type: ignore[misc]
     def _scores(
         self, each: Array, y: Array, targets: tuple[int, ...], apart: bool, params: dict[str, Any]
     ) -> Array:
-        """For each alpha, and with `apart` first for each target."""
+        """Gives a score for each alpha, and with `apart` a row of those for each target."""
         scorer = check_scoring(self, self.scoring)
         if get_config()["enable_metadata_routing"]:
             params = process_routing(self, "fit", **params).scorer.score

@@ -30,7 +30,9 @@ def _scatter(block: Any, threads: int | None) -> Scatter:
         parts = np.asarray(block.data, float), block.indices, block.indptr
         mean, variance = mean_variance_axis(type(block)(parts, block.shape), 0)
         return rows, mean, rows * variance
-    summary = passes.gram(np.empty((rows, 0)), block, np.dtype(float), True, False, False, threads)
+    summary = passes.float64_gram(
+        np.empty((rows, 0)), block, np.dtype(float), threads, centered=True
+    )
     return rows, summary.mean, summary.sums_of_squares()
 
 
@@ -41,7 +43,7 @@ def _variances(parts: list[Scatter]) -> Array:
 
 
 def _measure(product: passes.Product, keeps: bool, rows: Rows) -> list[tuple[Any, ...]]:
-    """For each block: its scatter, that of its scores, and the scores if they are to be kept."""
+    """Gives each block's scatter, that of its scores, and the scores if they are to be kept."""
     a, threads, parts = rows.a, rows.threads, []
     for some in a.blocks(product.columns):
         block = a.read(some)
