@@ -355,6 +355,9 @@ static const double USUAL_WORST_SHARE = 0.25;
 
 /* Each step of the refinement gains a factor of about u_h, and the last leaves 1e-32 or less. */
 enum { SHORTEST_SOLUTION_STEPS = 3 };
+/* A product with the summary is right to 1e-32 of the largest singular value, which serves the
+   directions down to this share of it. Smaller ones are corrected through the singular vectors. */
+static const double LEAST_REFINED_SHARE = 0x1p-40;
 
 /* Each figure is given for the transpose of A as it is, and for that of A with unit columns. */
 typedef struct {

@@ -157,6 +157,22 @@ def test_an_intercept_costs_an_ill_conditioned_solution_no_digits(source, rng):
     assert np.linalg.norm(x - exact) <= 2.0**-47 * np.linalg.norm(exact)
 
 
+@pytest.mark.parametrize("last", [1e-12, 1e-20, 1e-40])
+def test_a_tiny_ridge_keeps_a_tiny_row(last, rng):
+    a, b = rng.normal(size=(4, 9)) * [[1], [1e-5], [1e-10], [last]], rng.normal(size=4)
+    x, exact = gramsvd.lstsq(a, b, ridge=1e-100).x, exact_shortest(a, b, [1] * 4, ridge=1e-100)
+    assert np.linalg.norm(x - exact) <= 2.0**-47 * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize(("of_a", "of_b"), [(-1010, 0), (1010, 0), (1010, 1010), (-1000, -1000)])
+def test_powers_of_two_change_only_the_exponents_of_a_fit(of_a, of_b, rng):
+    a, b = rng.normal(size=(5, 14)), rng.normal(size=5)
+    plain = gramsvd.lstsq(a, b, intercept=True)
+    scaled = gramsvd.lstsq(np.ldexp(a, of_a), np.ldexp(b, of_b), intercept=True)
+    assert_allclose(np.ldexp(scaled.x, of_a - of_b), plain.x, atol=1e-14)
+    assert_allclose(np.ldexp(scaled.intercept, -of_b), plain.intercept, rtol=1e-13)
+
+
 def test_a_direction_that_no_summary_can_show_is_warned_of(rng):
     a = rng.normal(size=(3, 17000))
     a[:, 0] *= 1e20

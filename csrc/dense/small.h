@@ -58,6 +58,9 @@ static inline gs_scalar gs_times(gs_scalar x, gs_scalar y) {
     return (gs_scalar){dd_sub(dd_mul(x.re, y.re), dd_mul(x.im, y.im)),
                        dd_add(dd_mul(x.re, y.im), dd_mul(x.im, y.re))};
 }
+static inline gs_scalar gs_plus(gs_scalar x, gs_scalar y) {
+    return (gs_scalar){dd_add(x.re, y.re), dd_add(x.im, y.im)};
+}
 static inline gs_scalar gs_minus(gs_scalar x, gs_scalar y) {
     return (gs_scalar){dd_sub(x.re, y.re), dd_sub(x.im, y.im)};
 }

@@ -21,6 +21,8 @@ static double row_norm(const gs_matrix *a, int64_t i) {
 
 static double size_of(gs_scalar z) { return hypot(z.re.hi, z.im.hi); }
 
+static gs_scalar over(gs_scalar z, double x) { return gs_complex(z.re.hi / x, z.im.hi / x); }
+
 /* The intercept's column of F is -F conj(mean), as for a tall matrix. */
 static void write_factor(const inference *self, const gs_matrix *factor) {
     const gs_wide *wide = self->wide;
@@ -31,11 +33,12 @@ static void write_factor(const inference *self, const gs_matrix *factor) {
         const double s = wide->shortest.values[i], spread = s / sqrt(wide->weight);
         gs_scalar intercept = gs_complex(0, 0);
         for (int64_t j = 0; j < n; j++) {
-            const gs_scalar v = gs_entry(&self->v, j, i), f = gs_complex(v.re.hi / s, v.im.hi / s);
+            const gs_scalar v = gs_entry(&self->v, j, i), f = over(v, s);
             gs_put_entry(factor, i, j, f);
             self->lengths[j] = hypot(self->lengths[j], size_of(f));
             self->sizes[j] = hypot(self->sizes[j], size_of(v) * spread);
-            intercept = gs_minus(intercept, gs_times(f, gs_conj(gs_entry(&self->mean, 0, j))));
+            intercept =
+                gs_minus(intercept, gs_times(v, gs_conj(over(gs_entry(&self->mean, 0, j), s))));
         }
         gs_put_entry(factor, i, n, intercept);
         self->lengths[n] = hypot(self->lengths[n], size_of(intercept));
@@ -62,9 +65,7 @@ static gs_status find_unit_basis(const inference *self) {
 /* Entry j of g for coefficient `which`, where n stands for the intercept. */
 static gs_scalar combination(const inference *self, int64_t which, int64_t j) {
     if (which < self->v.rows) return gs_complex(which == j, 0);
-    const gs_scalar mean = gs_entry(&self->mean, 0, j);
-    const double size = self->sizes[j] > 0 ? self->sizes[j] : 1;
-    return gs_complex(mean.re.hi / size, mean.im.hi / size);
+    return over(gs_entry(&self->mean, 0, j), self->sizes[j] > 0 ? self->sizes[j] : 1);
 }
 
 /* Strikes out each candidate for which g - Q Q^H g is more than rounding. */
@@ -80,9 +81,9 @@ static gs_status strike_out(const inference *self, int count, const int64_t *can
         for (int i = 0; candidates[c] == q->rows && i < q->cols; i++) {
             gs_scalar sum = gs_complex(0, 0);
             for (int64_t j = 0; j < q->rows; j++)
-                sum = gs_minus(sum,
-                               gs_times(gs_entry(q, j, i), gs_conj(combination(self, q->rows, j))));
-            gs_put_entry(&along, c, i, gs_minus(gs_complex(0, 0), sum));
+                sum = gs_plus(sum,
+                              gs_times(gs_entry(q, j, i), gs_conj(combination(self, q->rows, j))));
+            gs_put_entry(&along, c, i, sum);
         }
     }
     GS_TRY(gs_project(wide->work.context, q, &along, NULL, NULL, NULL, &inside));

@@ -18,7 +18,7 @@ typedef struct {
     gs_workspace *work;
     gs_wide *wide;
     const gs_hermitian *h;
-    gs_small w;
+    gs_small w, vh; /* the rows of vh are those of X, over their norms and in float64 */
     double *values; /* over 2^top, as h has the columns */
     gs_small b, z, residuals;
     gs_small z_w; /* z w */
@@ -76,11 +76,11 @@ static gs_scalar remove_mean(const gs_wide *wide, const gs_small *b, int side) {
     gs_scalar sum = gs_complex(0, 0);
     dd total = dd_of(0);
     for (int j = 0; j < b->cols; j++) {
-        sum = gs_minus(
-            sum, gs_times(gs_minus(gs_at(b, side, j), first), gs_complex(wide->shares[j], 0)));
+        sum = gs_plus(sum,
+                      gs_times(gs_minus(gs_at(b, side, j), first), gs_complex(wide->shares[j], 0)));
         total = dd_add(total, dd_of(wide->shares[j]));
     }
-    const gs_scalar mean = gs_minus(first, gs_times(sum, gs_real(dd_div(dd_of(1), total))));
+    const gs_scalar mean = gs_plus(first, gs_times(sum, gs_real(dd_div(dd_of(1), total))));
     for (int j = 0; j < b->cols; j++) gs_set(b, side, j, gs_minus(gs_at(b, side, j), mean));
     return mean;
 }
@@ -117,25 +117,31 @@ static gs_status find_residuals(const problem *self) {
 }
 
 /* One step for the normal equations (X X^H + ridge) z^H = X conj(b), in which X X^H is taken for
-   the diagonal matrix that it nearly is. */
+   the diagonal matrix that it nearly is. The residuals' parts along the rows of X come from the
+   summary, except for rows so small that cancellation would spoil that. */
 static gs_status correct(const problem *self) {
     gs_workspace *work = self->work;
     const gs_small *z = &self->z, *residuals = &self->residuals;
     const gs_small image = gs_small_new(work, z->rows, residuals->cols, z->parts, GS_FULL),
-                   along = gs_small_new(work, z->rows, z->cols, z->parts, GS_FULL);
+                   along_x = gs_small_new(work, z->rows, z->cols, z->parts, GS_FULL),
+                   along_vh = gs_small_new(work, z->rows, z->cols, z->parts, GS_PLAIN);
     GS_CHECK_MEMORY(work);
+    const gs_small rounded = gs_high_words(*residuals);
+    GS_TRY(gs_product_of(work, &along_vh, &rounded, &self->vh, (gs_how){.adjoint_b = true}));
     gs_scale_columns(work, residuals, residuals, self->h->size, 1, true);
     GS_TRY(gs_times_gram(work, self->h, residuals, GS_FULL, &image));
-    GS_TRY(gs_product_of(work, &along, &image, &self->w, (gs_how){GS_FULL, .adjoint_b = true}));
+    GS_TRY(gs_product_of(work, &along_x, &image, &self->w, (gs_how){GS_FULL, .adjoint_b = true}));
     for (int side = 0; side < z->rows; side++)
         for (int i = 0; i < z->cols; i++) {
             const gs_ridge_shares shares =
                 gs_share_out(gs_ridge_of(&self->wide->job, side), self->values[i], self->h->top);
             const gs_scalar inverse = gs_complex(1 / self->values[i], 0), old = gs_at(z, side, i);
-            const gs_scalar step = gs_times(gs_times(gs_at(&along, side, i), inverse), inverse);
+            const gs_scalar along = self->values[i] >= LEAST_REFINED_SHARE * self->values[0]
+                                        ? gs_times(gs_at(&along_x, side, i), inverse)
+                                        : gs_at(&along_vh, side, i);
+            const gs_scalar kept = gs_times(gs_times(along, inverse), gs_complex(shares.kept, 0));
             gs_set(z, side, i,
-                   gs_minus(old, gs_minus(gs_times(old, gs_complex(shares.taken, 0)),
-                                          gs_times(step, gs_complex(shares.kept, 0)))));
+                   gs_plus(gs_minus(old, gs_times(old, gs_complex(shares.taken, 0))), kept));
         }
     return GS_OK;
 }
@@ -183,7 +189,11 @@ static gs_status start(gs_plan *plan, int used, problem *self) {
     const gs_spectrum *spectrum = &plan->spectrum;
     const gs_hermitian *h = spectrum->h;
     const int p = (int)gs_wide_of(plan)->rows.b.cols, parts = h->summary->type.parts;
-    *self = (problem){work, gs_wide_of(plan), h, gs_small_new(work, used, h->n, parts, GS_FULL),
+    *self = (problem){work,
+                      gs_wide_of(plan),
+                      h,
+                      gs_small_new(work, used, h->n, parts, GS_FULL),
+                      gs_small_new(work, used, h->n, parts, GS_PLAIN),
                       .values = GS_ARRAY(work, double, used)};
     self->b = gs_small_new(work, p, h->n, parts, GS_FULL);
     self->z = gs_small_new(work, p, used, parts, GS_FULL);
@@ -201,6 +211,8 @@ static gs_status start(gs_plan *plan, int used, problem *self) {
         for (int j = 0; j < spectrum->w.cols; j++)
             gs_set(&self->w, i, h->index[j], gs_at(&spectrum->w, i, j));
     }
+    const gs_small vh = gs_small_rows(&spectrum->vh, 0, used);
+    gs_unpivot(h, &vh, &self->vh);
     gs_restore_order(h);
     for (int side = 0; side < p; side++) read_side(self, side);
     gs_copy(work, &self->residuals, &self->b);
@@ -289,15 +301,23 @@ gs_status gs_prepare_shortest(gs_plan *plan) {
 
 static gs_status write_side(const gs_wide *self, const gs_matrix *long_factor, int side,
                             const gs_results *results) {
-    const gs_type type = self->job.type;
-    const gs_matrix mean = gs_typed_view(results->mean, gs_in_float64(type), 1, long_factor->rows);
-    gs_scalar intercept = gs_at(&self->shortest.means, 0, side);
-    for (int64_t j = 0; j < long_factor->rows; j++) {
-        const gs_scalar x =
-            gs_ldexp(gs_conj(gs_entry(long_factor, j, side)), self->shortest.exponents[side]);
-        gs_put_entry(&results->x, j, side, x);
-        if (self->job.center) intercept = gs_minus(intercept, gs_times(gs_entry(&mean, 0, j), x));
+    const int64_t n = long_factor->rows;
+    const int exponent = self->shortest.exponents[side];
+    const gs_matrix mean = gs_typed_view(results->mean, gs_in_float64(self->job.type), 1, n);
+    /* Double-double products overflow early, so the means are first brought near 1. */
+    double largest = 0;
+    for (int64_t at = 0; self->job.center && at < n * mean.parts; at++)
+        largest = fmax(largest, fabs(results->mean[at]));
+    const int top = largest > 0 && isfinite(largest) ? ilogb(largest) : 0;
+    gs_scalar at_mean = gs_complex(0, 0);
+    for (int64_t j = 0; j < n; j++) {
+        const gs_scalar x = gs_conj(gs_entry(long_factor, j, side));
+        gs_put_entry(&results->x, j, side, gs_ldexp(x, exponent));
+        if (largest > 0)
+            at_mean = gs_plus(at_mean, gs_times(gs_ldexp(gs_entry(&mean, 0, j), -top), x));
     }
+    const gs_scalar intercept =
+        gs_minus(gs_at(&self->shortest.means, 0, side), gs_ldexp(at_mean, exponent + top));
     const gs_matrix sides = gs_transposed(results->x);
     if (gs_inspect_row(&sides, side)) return GS_OVERFLOW;
     if (!results->intercept.data) return GS_OK;

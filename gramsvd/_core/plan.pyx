@@ -154,7 +154,8 @@ cdef class Call:
         s = self.make(&out.s, (*stack, k), real_type(self.dtype))
         out.s.rows = 1
         if self.wanted.goal == c.GS_LSTSQ:
-            self.result = Fit(*common, s, *self.allocate_fit(shape, stack), 0, None, (), 0.0)
+            self.result = Fit(*common, s, *self.allocate_fit(shape, stack), self.job.center, rank=0,
+                              basis=None, weak_columns=(), weak_rcond=0.0)
             return 0
         result = self.result = Svd(*common, s, NOTHING, NOTHING, NOTHING, 0.0, 0.0)
         cdef int64_t moments = shape.stored if self.wanted.row_change else shape.columns

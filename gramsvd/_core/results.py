@@ -52,6 +52,7 @@ class Fit(Result):
     figures: Array  # (7, p)
     factor: Array  # F, whose last column is for the intercept
     c: Array
+    has_intercept: bool
     rank: Any  # of the solution
     basis: Any  # the `Product` that makes Q, which with a ridge is U; or None
     weak_columns: tuple[int, ...]  # those of a direction that may be only rounding
@@ -59,10 +60,10 @@ class Fit(Result):
 
     def freedom(self) -> Any:
         """The degrees of freedom of the residuals."""
-        rest = self.rows - self.rank - bool(self.intercept.size)
+        rest = self.rows - self.rank - self.has_intercept
         return rest * (rest > 0)
 
     def known(self) -> Array:
         """Which coefficients have a standard error for some target. Any intercept comes last."""
-        intercept = self.figures[..., [INTERCEPT_ERROR] * bool(self.intercept.size), :]
+        intercept = self.figures[..., [INTERCEPT_ERROR] * self.has_intercept, :]
         return ~np.isnan(np.concatenate([self.standard_errors, intercept], axis=-2)).all(axis=-1)

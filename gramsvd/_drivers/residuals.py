@@ -36,7 +36,7 @@ class Basis:
         mean = fit.figures[REAL_MEAN]
         if fit.c.dtype.kind == "c":
             mean = mean + 1j * fit.figures[IMAGINARY_MEAN]
-        constant = fit.weight**-0.5 if fit.intercept.size and fit.weight else 0.0
+        constant = fit.weight**-0.5 if fit.has_intercept and fit.weight else 0.0
         return cls(fit.basis, fit.c, mean, constant)
 
     def blocks(self, rows: Rows, extra_columns: int = 0) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from gramsvd._rows.rows import Output
 from gramsvd._rows.source import Source
 
 # These fields of a result have no axes for a stack.
-UNSTACKED = ("tall", "summary", "c", "basis", "weak_columns", "weak_rcond")
+UNSTACKED = ("tall", "summary", "c", "has_intercept", "basis", "weak_columns", "weak_rcond")
 
 
 def solve(

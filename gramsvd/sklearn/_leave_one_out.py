@@ -107,7 +107,7 @@ def leave_one_out(rows: Source, fit: Fit, alphas: Array, keeps: bool) -> LeftOut
         return _Path(c, taken, constant, mean, len(c) + bool(constant) >= fit.rows, keeps)
 
     if fit.basis is None:  # the matrix is wide, so U is smaller than a product that would make it
-        block, s, mean, constant = _whole_basis(rows, bool(fit.intercept.size))
+        block, s, mean, constant = _whole_basis(rows, fit.has_intercept)
         q, b, weights = block
         c = _used(q, weights).T @ (b if weights is None else weights[:, None] * _used(b, weights))
         parts = [path(c, s, constant, mean).over([block], rows.threads)]

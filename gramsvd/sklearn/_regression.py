@@ -36,7 +36,7 @@ def attributes(fit: Fit, targets: tuple[int, ...]) -> dict[str, Any]:
     coefficients, intercept = np.ascontiguousarray(fit.x.T), fit.intercept
     return {
         "coef_": coefficients if targets else coefficients[0],
-        "intercept_": 0.0 if not intercept.size else intercept if targets else intercept[0],
+        "intercept_": 0.0 if not fit.has_intercept else intercept if targets else intercept[0],
         "rank_": fit.rank,
         "singular_": fit.s,
         "info_": fit.info,
