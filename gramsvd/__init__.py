@@ -1,5 +1,6 @@
 """Fast and accurate thin SVD, QR and least squares for tall matrices."""
 
+from gramsvd import testing as testing  # programs use it after `import gramsvd` alone
 from gramsvd._config import __version__, get_include, show_config
 from gramsvd._gram import Gram
 from gramsvd._lstsq import lstsq

@@ -63,7 +63,8 @@ static int normalize(const gs_small *a, int row) {
     double largest = 0;
     for (int j = 0; j < a->cols; j++) {
         const gs_scalar z = gs_at(a, row, j);
-        largest = fmax(largest, fmax(fabs(z.re.hi), fabs(z.im.hi)));
+        const double size = fabs(z.re.hi) > fabs(z.im.hi) ? fabs(z.re.hi) : fabs(z.im.hi);
+        largest = size > largest ? size : largest;
     }
     const int exponent = largest > 0 && isfinite(largest) ? ilogb(largest) : 0;
     for (int j = 0; j < a->cols; j++) gs_set(a, row, j, gs_ldexp(gs_at(a, row, j), -exponent));
