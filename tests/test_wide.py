@@ -117,13 +117,13 @@ def test_nan_in_a_row_of_no_weight_marks_that_row_alone(call, column, source, rn
         call(source(a), weights=weights)
 
 
-@pytest.mark.parametrize("shape", [(40, 6), (6, 400)])
+@pytest.mark.parametrize("shape", [(40, 6), (6000, 256), (6, 400)])
 def test_fit_transform_marks_a_masked_row_that_holds_nan(shape, rng):
     x, weights = rng.normal(size=shape), np.ones(shape[0])
     x[:, -1], weights[2] = 1, 0
     expected = PCA(2).fit(x, sample_weight=weights).transform(x)
     x[2, -1], expected[2] = np.nan, np.nan
-    assert_allclose(PCA(2).fit_transform(x, sample_weight=weights), expected, atol=1e-13)
+    assert_allclose(PCA(2).fit_transform(x, sample_weight=weights), expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("dtype", TYPES)

@@ -5,6 +5,7 @@
 #include "passes/operand.h"
 #include "passes/panel.h"
 #include "passes/sparse_operand.h"
+#include "passes/weightless.h"
 #include "policy.h"
 #include "runtime/context.h"
 
@@ -128,6 +129,10 @@ static void keep(const summation *self, int64_t first, int count) {
         const gs_matrix some = gs_view(y, GS_FLOAT64, step, cols, thin->ld);
         const gs_matrix out = gs_take_rows(plan->kept, first + i, step, 1);
         gs_unpack(self->kernels, &some, &out);
+        /* As in the multiply pass, a NaN in a row of weight 0 marks that whole row. */
+        if (plan->rows->weights && self->roots[i] == 0 &&
+            gs_inspect_row(&plan->rows->a, first + i) & GS_HOLDS_NAN)
+            gs_fill_row(&out, 0, NAN);
     }
 }
 

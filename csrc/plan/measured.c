@@ -11,12 +11,10 @@
 
 static bool measures_triplets(const gs_plan *plan) { return plan->leading_pass.subspace; }
 
-/* Y is not yet U if there are rows of weight 0, which only the multiply pass looks after. */
 static bool can_keep_y(const gs_plan *plan) {
     const gs_job *job = &plan->job;
     return measures_triplets(plan) && plan->access != GS_NO_ACCESS && !job->truncates &&
-           !plan->summary->has_weightless && plan->leading_pass.w.rows == job->k &&
-           gs_is_in_range(plan->summary);
+           plan->leading_pass.w.rows == job->k && gs_is_in_range(plan->summary);
 }
 
 /* The product that turns Y into U, or NULL if it would change nothing. */
