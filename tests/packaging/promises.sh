@@ -18,6 +18,7 @@ for release in b67e64b 53cb212 3557e5e; do
     PYTHONPATH="$PWD/old:$PWD/compiled" python "$root/tests/packaging/promises.py" store
     PYTHONPATH="$PWD/compiled" python "$root/tests/packaging/promises.py" check
 
+    rm -f source/bench/scaling.json # the model of many cores wrote it, and not `gramsvd bench`
     for results in source/bench/*.json; do gramsvd bench --load "$results" >/dev/null; done
     for example in source/examples/*.py; do
         case $example in
