@@ -15,6 +15,7 @@
 #include "runtime/memory.h"
 #include "runtime/pool.h"
 #include "runtime/queue.h"
+#include "runtime/tasks.h"
 
 #define EXPORTED __attribute__((visibility("default")))
 
