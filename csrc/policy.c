@@ -352,8 +352,8 @@ double gs_product_loss(int n, double norm, double growth) {
     return sqrt(terms * norm) * growth;
 }
 
-gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double norm, double growth) {
-    return arithmetic_for(type, gs_product_loss(n, norm, growth), 24 * allowance(n));
+gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double loss) {
+    return arithmetic_for(type, loss, 24 * allowance(n));
 }
 
 /* Equal terms round alike, so their errors add up as their number and not as its root. Small terms
@@ -623,9 +623,9 @@ double gs_preconditioner_tolerance(const gs_summary *summary) {
 /* With a product in the working type, a double-double pass is as quick as two in float64. */
 bool gs_suits_preconditioner(const gs_summary *summary, gs_condition condition, int bottom,
                              int top) {
+    const double loss = gs_product_loss(summary->lead, condition.norm, condition.inverse_norm);
     return top - bottom <= 50 && gs_scale_folds(bottom, false) && gs_scale_folds(top, false) &&
-           gs_choose_arithmetic(summary->type, summary->lead, condition.norm,
-                                condition.inverse_norm) != GS_WORKING;
+           gs_choose_arithmetic(summary->type, summary->lead, loss) != GS_WORKING;
 }
 
 double gs_preconditioned_error(const gs_summary *of_y, const gs_preconditioned_facts *facts) {

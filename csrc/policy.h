@@ -239,10 +239,11 @@ bool gs_needs_second_jacobi(gs_type type, int n, gs_condition condition, double 
 
 /* ---- The multiply pass: (15) ---- */
 
-/* For a column of D W of norm `growth`, given ||B||: its error in roundoffs of the arithmetic, and
-   the cheapest arithmetic that makes this small enough. */
+/* The error, in roundoffs of the arithmetic, of the product with a column of D W of norm `growth`,
+   given ||B||. */
 double gs_product_loss(int n, double norm, double growth);
-gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double norm, double growth);
+/* The cheapest arithmetic that makes such a loss small enough. */
+gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double loss);
 /* The extra growth of a column of D W in which so many entries are alike in size, and which has
    `imbalance` more entries of one sign than of the other. */
 double gs_coherent_growth(int n, int alike, int imbalance);
@@ -416,7 +417,7 @@ bool gs_suits_preconditioner(const gs_summary *summary, gs_condition condition, 
 typedef struct {
     gs_condition of_t, of_y; /* of the summary that gave T, and of Y's */
     double spread, offset;   /* the ratio of Y's extreme column norms; its mean's squared norm */
-    double growth;           /* of T, as gs_choose_arithmetic takes it */
+    double growth;           /* of T, as gs_product_loss takes it */
     bool solved, plain_root;
 } gs_preconditioned_facts;
 

@@ -74,8 +74,9 @@ gs_status gs_prepare_leading_pass(gs_subspace *subspace, gs_leading_pass *out) {
     for (int i = 0; i < size; i++) {
         out->inverse[i] = 1 / sqrt(subspace->squares[i]);
         gs_scale_row(work, &out->w, i, gs_complex(out->inverse[i], 0));
-        out->loss[i] =
-            gs_product_loss(h->n * parts, subspace->facts.norm, gs_growth_of(work, h, &out->w, i));
+        const double growth = gs_growth_of(work, h, &out->w, i);
+        out->loss[i] = fmax(gs_product_loss(h->n * parts, subspace->facts.norm, growth),
+                            gs_absorption_loss(h, &out->w, i));
     }
     out->arithmetic = GS_WIDE;
     if (!is_precise_enough(out)) out->arithmetic = GS_TWO_SLICES;

@@ -10,7 +10,7 @@
 typedef struct {
     gs_preconditioner kernel;
     gs_root *root; /* of the summary that gave T, and in the end of A */
-    double growth; /* of T: see gs_choose_arithmetic */
+    double growth; /* of T: see gs_product_loss */
     bool sampled;
 } gs_basis;
 

@@ -76,12 +76,12 @@ gs_status gs_finish_svd(gs_workspace *work, const gs_outputs *outputs, const gs_
     GS_TRY(gs_write_svd(work, outputs, root, spectrum));
     if (!job->tall) return GS_OK;
     const bool dependent = !spectrum->from_subspace && spectrum->rank < h->live;
-    GS_TRY(gs_make_product(work,
-                           &(gs_tall_factor){h, &spectrum->w, NULL, outputs->results->count,
-                                             root->condition.norm, outputs->head, job->deflate,
-                                             dependent ? spectrum->values : NULL,
-                                             spectrum->exponent, job->row_change},
-                           outputs->product));
+    GS_TRY(gs_make_product(
+        work,
+        &(gs_tall_factor){h, &spectrum->w, NULL, outputs->results->count, root->condition.norm,
+                          outputs->head, job->deflate, dependent ? spectrum->values : NULL,
+                          spectrum->exponent, job->row_change, .singular_vectors = true},
+        outputs->product));
     if (gs_needs_outside_product(spectrum)) {
         const gs_matrix vh = gs_take_rows(&outputs->results->vh, 0, outputs->results->count, 1);
         GS_TRY(gs_add_outside_product(work, job, spectrum, &vh, *outputs->product));

@@ -122,6 +122,20 @@ double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_sm
     return norm * gs_coherent_growth(w->cols, alike, signs < 0 ? -signs : signs);
 }
 
+/* Column j of A contributes |v_j|^2 to the squared norm of u. So the terms that a partial sum may
+   absorb never cancel, whatever their signs. */
+double gs_absorption_loss(const gs_hermitian *h, const gs_small *w, int row) {
+    double total = 0, absorbed = 0;
+    for (int j = 0; j < w->cols; j++)
+        if (h->size[j] > 0) total += gs_abs2(gs_at(w, row, j)) / (h->size[j] * h->size[j]);
+    const double unit = gs_roundoff(h->summary->type) * total;
+    for (int j = 0; j < w->cols; j++) {
+        const double square = gs_abs2(gs_at(w, row, j)), limit = unit * h->size[j] * h->size[j];
+        if (square < limit) absorbed += square / limit;
+    }
+    return 2 * absorbed;
+}
+
 /* Whole strips at a time. The numbers are the weights that protect small rows. */
 static void raise_arithmetic(void *job, int first, int end) {
     const making *self = job;
@@ -131,8 +145,11 @@ static void raise_arithmetic(void *job, int first, int end) {
         const int row = source_of(factor, j);
         if (row < 0) continue;
         gs_arithmetic *strip = &self->product->arithmetic[j * shape.type.parts / GS_STRIP];
-        const gs_arithmetic needed = gs_choose_arithmetic(
-            shape.type, shape.n, factor->norm, gs_growth_of(self->work, factor->h, factor->w, row));
+        double loss = gs_product_loss(shape.n, factor->norm,
+                                      gs_growth_of(self->work, factor->h, factor->w, row));
+        if (factor->singular_vectors && *strip == GS_WORKING)
+            loss = fmax(loss, gs_absorption_loss(factor->h, factor->w, row));
+        const gs_arithmetic needed = gs_choose_arithmetic(shape.type, shape.n, loss);
         if (needed > *strip) *strip = needed;
         if (!factor->values) continue;
         const gs_arithmetic for_rows = gs_arithmetic_for_rows(

@@ -19,6 +19,7 @@ typedef struct {
     const double *values;
     int exponent;
     gs_row_change row_change;
+    bool singular_vectors; /* each row of w is a right singular vector over its value */
 } gs_tall_factor;
 
 gs_status gs_make_product(gs_workspace *work, const gs_tall_factor *factor, gs_product **out);
@@ -37,5 +38,8 @@ gs_status gs_add_outside_product(gs_workspace *work, const gs_job *job, const gs
 
 /* How much a product with this row of w magnifies its own rounding errors. */
 double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row);
+/* (15): for a row of w that is a right singular vector over its value, the error in roundoffs that
+   the product has if it loses every term that is small enough to be lost. */
+double gs_absorption_loss(const gs_hermitian *h, const gs_small *w, int row);
 
 #endif
