@@ -242,6 +242,17 @@ bool gs_needs_second_jacobi(gs_type type, int n, gs_condition condition, double 
 /* The error, in roundoffs of the arithmetic, of the product with a column of D W of norm `growth`,
    given ||B||. */
 double gs_product_loss(int n, double norm, double growth);
+/* In roundoffs of a partial sum. Twice the size that is lost, since a term may be half its
+ * estimate. */
+static const double LARGEST_ABSORBED_TERM = 2;
+typedef struct {
+    double absorbed; /* the total size of the terms that may be lost */
+    int rounded;     /* how many are larger */
+    int alike;       /* and how many of those are of one size */
+} gs_small_terms;
+/* The loss where such terms follow a dominant one. `dominance` is 1 if a single entry holds all of
+   the column's norm, and falls as the root of the number that share it. */
+double gs_dominance_loss(gs_type type, double dominance, gs_small_terms terms);
 /* The cheapest arithmetic that makes such a loss small enough. */
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double loss);
 /* The extra growth of a column of D W in which so many entries are alike in size, and which has

@@ -76,7 +76,7 @@ gs_status gs_prepare_leading_pass(gs_subspace *subspace, gs_leading_pass *out) {
         gs_scale_row(work, &out->w, i, gs_complex(out->inverse[i], 0));
         const double growth = gs_growth_of(work, h, &out->w, i);
         out->loss[i] = fmax(gs_product_loss(h->n * parts, subspace->facts.norm, growth),
-                            gs_absorption_loss(h, &out->w, i));
+                            gs_dominance_loss_of(h, &out->w, i));
     }
     out->arithmetic = GS_WIDE;
     if (!is_precise_enough(out)) out->arithmetic = GS_TWO_SLICES;

@@ -105,6 +105,13 @@ static void remove_mean(void *job, int first, int end) {
     }
 }
 
+/* The exponent of a positive number, followed by so many bits of its fraction. */
+static uint64_t leading_bits(double x, int count) {
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits >> (DBL_MANT_DIG - 1 - count);
+}
+
 /* Entries are alike if their squares agree to 16 bits, and more of them do than would by chance. */
 double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row) {
     enum { BINS = 1024, CHANCE = 4 };
@@ -113,27 +120,38 @@ double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_sm
     int signs = 0, alike = 0;
     for (int j = 0, chance = CHANCE + 2 * w->cols / BINS; j < w->cols; j++) {
         const double square = gs_abs2(gs_at(w, row, j));
-        uint64_t bits;
-        memcpy(&bits, &square, sizeof bits);
-        const int count = square > 0 ? ++bins[(bits >> 36) % BINS] : 0;
+        const int count = square > 0 ? ++bins[leading_bits(square, 16) % BINS] : 0;
         alike += count == chance ? chance : count > chance;
         signs += (entries[j] > 0) - (entries[j] < 0);
     }
     return norm * gs_coherent_growth(w->cols, alike, signs < 0 ? -signs : signs);
 }
 
-/* Column j of A contributes |v_j|^2 to the squared norm of u. So the terms that a partial sum may
-   absorb never cancel, whatever their signs. */
-double gs_absorption_loss(const gs_hermitian *h, const gs_small *w, int row) {
-    double total = 0, absorbed = 0;
+/* In the rows that carry u, the term of column j has the relative size |v_j|^2 - |w_j|^2, where w
+   is for unit columns. Terms are alike if they are within a few percent of each other. */
+double gs_dominance_loss_of(const gs_hermitian *h, const gs_small *w, int row) {
+    enum { OCTAVES = 12, BINS = 16 * OCTAVES, CHANCE = 4 };
+    const double unit = gs_roundoff(h->summary->type);
+    double of_v = 0, squares = 0, fourths = 0;
     for (int j = 0; j < w->cols; j++)
-        if (h->size[j] > 0) total += gs_abs2(gs_at(w, row, j)) / (h->size[j] * h->size[j]);
-    const double unit = gs_roundoff(h->summary->type) * total;
+        if (h->size[j] > 0) of_v += gs_abs2(gs_at(w, row, j)) / (h->size[j] * h->size[j]);
+    uint16_t bins[BINS] = {0};
+    gs_small_terms terms = {0};
     for (int j = 0; j < w->cols; j++) {
-        const double square = gs_abs2(gs_at(w, row, j)), limit = unit * h->size[j] * h->size[j];
-        if (square < limit) absorbed += square / limit;
+        if (h->size[j] == 0) continue;
+        const double entry = gs_abs2(gs_at(w, row, j)), square = entry * h->norm[j] * h->norm[j];
+        const double term = fabs(entry / (h->size[j] * h->size[j] * of_v) - square) / unit;
+        squares += square;
+        fourths += square * square;
+        if (term < LARGEST_ABSORBED_TERM) {
+            terms.absorbed += term < 1 ? term : 1;
+            continue;
+        }
+        terms.rounded++;
+        const int count = term < 1 << OCTAVES ? ++bins[leading_bits(term, 4) % BINS] : 0;
+        if (count > CHANCE && count > terms.alike) terms.alike = count;
     }
-    return 2 * absorbed;
+    return gs_dominance_loss(h->summary->type, squares > 0 ? sqrt(fourths) / squares : 0, terms);
 }
 
 /* Whole strips at a time. The numbers are the weights that protect small rows. */
@@ -148,7 +166,7 @@ static void raise_arithmetic(void *job, int first, int end) {
         double loss = gs_product_loss(shape.n, factor->norm,
                                       gs_growth_of(self->work, factor->h, factor->w, row));
         if (factor->singular_vectors && *strip == GS_WORKING)
-            loss = fmax(loss, gs_absorption_loss(factor->h, factor->w, row));
+            loss = fmax(loss, gs_dominance_loss_of(factor->h, factor->w, row));
         const gs_arithmetic needed = gs_choose_arithmetic(shape.type, shape.n, loss);
         if (needed > *strip) *strip = needed;
         if (!factor->values) continue;

@@ -38,8 +38,7 @@ gs_status gs_add_outside_product(gs_workspace *work, const gs_job *job, const gs
 
 /* How much a product with this row of w magnifies its own rounding errors. */
 double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row);
-/* (15): for a row of w that is a right singular vector over its value, the error in roundoffs that
-   the product has if it loses every term that is small enough to be lost. */
-double gs_absorption_loss(const gs_hermitian *h, const gs_small *w, int row);
+/* gs_dominance_loss, for a row of w that is a right singular vector over its value. */
+double gs_dominance_loss_of(const gs_hermitian *h, const gs_small *w, int row);
 
 #endif
