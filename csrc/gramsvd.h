@@ -97,9 +97,9 @@ typedef struct {
 typedef struct {
     /* lower triangle of c += a^T a */
     void (*syrk)(int rows, int cols, const double *a, int lda, double *c, int ldc);
-    /* c = a w, or c += a w; `transposed` says that a is stored by columns */
+    /* c = a w; `transposed` says that a is stored by columns */
     void (*gemm)(bool single, int rows, int depth, int cols, const void *a, int lda,
-                 bool transposed, const void *w, int ldw, void *c, int ldc, bool accumulate);
+                 bool transposed, const void *w, int ldw, void *c, int ldc);
     /* a = a r^-1 for upper triangular r */
     void (*trsm)(bool single, int rows, int cols, const void *r, int ldr, void *a, int lda);
 } gs_blas;
@@ -209,7 +209,8 @@ typedef struct gs_product {
     struct gs_product *outside; /* may be NULL; it is copied and freed with this product */
     gs_row_change row_change;
     bool keeps_rest;
-    bool polish; /* U must still go through gs_polish */
+    bool reads_every_column; /* even where W is zero, so that a NaN in A shows in the result */
+    bool polish;             /* U must still go through gs_polish */
     double constant;
     size_t bytes; /* from `shift` on, all the arrays lie in one block of this size */
     double *shift, *hi, *lo, *head;

@@ -54,20 +54,68 @@ __attribute__((constructor)) static void detect(void) {
 
 /* ---- The "blas" set: the best native set, with BLAS for the two big products. ---- */
 
+/* A BLAS may add each term straight to what c holds, as MKL does. The analysis counts on runs that
+   start from zero, so each run is summed apart, in squares of this side, and only then added. */
+enum { SIDE = 64 };
+
+static int side_from(int first, int end) { return end - first < SIDE ? end - first : SIDE; }
+
+static void add_square(bool single, int rows, int cols, const void *square, void *c,
+                       ptrdiff_t c_row) {
+    for (int i = 0; i < rows; i++) {
+        for (int j = 0; single && j < cols; j++)
+            ((float *)c)[i * c_row + j] += ((const float *)square)[i * SIDE + j];
+        for (int j = 0; !single && j < cols; j++)
+            ((double *)c)[i * c_row + j] += ((const double *)square)[i * SIDE + j];
+    }
+}
+
 static void blas_gram(const gs_syrk *job, gs_prefetch *next) {
     (void)next;
     const gs_tile tile = job->tile;
-    const int rows = tile.row_end - tile.row, cols = tile.col_end - tile.col;
-    double *g = job->hi + tile.row * job->g_row + tile.col;
-    for (int first = 0; first < job->rows; first += job->run) {
-        const int depth = job->rows - first < job->run ? job->rows - first : job->run;
-        const double *panel = job->panel + first * job->panel_row;
-        const int square = tile.row == tile.col ? cols : 0, ld = (int)job->panel_row;
-        if (square) blas->syrk(depth, square, panel + tile.col, ld, g, (int)job->g_row);
-        if (rows > square)
-            blas->gemm(false, rows - square, depth, cols, panel + tile.row + square, ld, true,
-                       panel + tile.col, ld, g + square * job->g_row, (int)job->g_row, true);
+    const int ld = (int)job->panel_row;
+    double square[SIDE * SIDE];
+    for (int i = tile.row; i < tile.row_end; i += SIDE)
+        for (int j = tile.col; j < tile.col_end && j < i + SIDE; j += SIDE)
+            for (int first = 0; first < job->rows; first += job->run) {
+                const int depth = job->rows - first < job->run ? job->rows - first : job->run;
+                const int rows = side_from(i, tile.row_end), cols = side_from(j, tile.col_end);
+                const double *panel = job->panel + first * job->panel_row;
+                if (i == j && rows == cols) {
+                    memset(square, 0, (size_t)rows * SIDE * sizeof *square);
+                    blas->syrk(depth, rows, panel + j, ld, square, SIDE);
+                } else {
+                    blas->gemm(false, rows, depth, cols, panel + i, ld, true, panel + j, ld, square,
+                               SIDE);
+                }
+                add_square(false, rows, cols, square, job->hi + i * job->g_row + j, job->g_row);
+            }
+}
+
+/* The run of a product that starts at term k. */
+static void blas_run(bool single, const gs_gemm *job, int k, int lda) {
+    const int size = single ? 4 : 8;
+    const int depth = job->depth - k < GS_PRODUCT_RUN ? job->depth - k : GS_PRODUCT_RUN;
+    const bool transposed = job->a_col != 1;
+    const char *a = (const char *)job->a + k * job->a_col * size;
+    const char *w = (const char *)job->w + k * job->w_row * size;
+    if (!job->accumulate && k == 0) {
+        blas->gemm(single, job->rows, depth, job->cols, a, lda, transposed, w, (int)job->w_row,
+                   job->c, (int)job->c_row);
+        return;
     }
+    union {
+        float floats[SIDE * SIDE];
+        double doubles[SIDE * SIDE];
+    } square;
+    for (int i = 0; i < job->rows; i += SIDE)
+        for (int j = 0; j < job->cols; j += SIDE) {
+            const int rows = side_from(i, job->rows), cols = side_from(j, job->cols);
+            blas->gemm(single, rows, depth, cols, a + i * job->a_row * size, lda, transposed,
+                       w + j * size, (int)job->w_row, &square, SIDE);
+            add_square(single, rows, cols, &square, (char *)job->c + (i * job->c_row + j) * size,
+                       job->c_row);
+        }
 }
 
 static void blas_product(bool single, const gs_gemm *job, gs_prefetch *next) {
@@ -79,14 +127,7 @@ static void blas_product(bool single, const gs_gemm *job, gs_prefetch *next) {
         (single ? available[0]->product_f32 : available[0]->product_f64)(job, next);
         return;
     }
-    /* In runs, as the other sets sum: the choice of arithmetic counts on that. */
-    const int size = single ? 4 : 8;
-    for (int k = 0; k < job->depth; k += GS_PRODUCT_RUN)
-        blas->gemm(single, job->rows,
-                   job->depth - k < GS_PRODUCT_RUN ? job->depth - k : GS_PRODUCT_RUN, job->cols,
-                   (const char *)job->a + k * job->a_col * size, (int)lda, transposed,
-                   (const char *)job->w + k * job->w_row * size, (int)job->w_row, job->c,
-                   (int)job->c_row, job->accumulate || k > 0);
+    for (int k = 0; k < job->depth; k += GS_PRODUCT_RUN) blas_run(single, job, k, (int)lda);
     if (job->narrow)
         available[0]->narrow(job->rows, job->cols, job->c, job->c_row, job->narrow,
                              job->narrow_row);

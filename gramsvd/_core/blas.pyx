@@ -55,17 +55,16 @@ cdef void syrk(int rows, int cols, const double *a, int lda, double *g, int ldg)
 
 
 cdef void gemm(c.flag single, int rows, int depth, int cols, const void *a, int lda,
-               c.flag transposed, const void *w, int ldw, void *out, int ldo,
-               c.flag accumulate) noexcept nogil:
+               c.flag transposed, const void *w, int ldw, void *out, int ldo) noexcept nogil:
     cdef Integer m = integer(cols), n = integer(rows), k = integer(depth)
     cdef Integer of_w = integer(ldw), of_a = integer(lda), of_out = integer(ldo)
     cdef char order = b"T" if transposed else b"N"
-    cdef double one = 1, keep = accumulate
-    cdef float single_one = 1, single_keep = accumulate
+    cdef double one = 1, zero = 0
+    cdef float single_one = 1, single_zero = 0
     if single:
-        sgemm("N", &order, &m, &n, &k, &single_one, w, &of_w, a, &of_a, &single_keep, out, &of_out)
+        sgemm("N", &order, &m, &n, &k, &single_one, w, &of_w, a, &of_a, &single_zero, out, &of_out)
     else:
-        dgemm("N", &order, &m, &n, &k, &one, w, &of_w, a, &of_a, &keep, out, &of_out)
+        dgemm("N", &order, &m, &n, &k, &one, w, &of_w, a, &of_a, &zero, out, &of_out)
 
 
 cdef void trsm(c.flag single, int rows, int cols, const void *r, int ldr, void *a,

@@ -52,8 +52,8 @@ cdef extern from "gramsvd.h" nogil:
 
     ctypedef struct gs_blas:
         void (*syrk)(int, int, const double *, int, double *, int) noexcept nogil
-        void (*gemm)(flag, int, int, int, const void *, int, flag, const void *, int, void *, int,
-                     flag) noexcept nogil
+        void (*gemm)(flag, int, int, int, const void *, int, flag, const void *, int, void *,
+                     int) noexcept nogil
         void (*trsm)(flag, int, int, const void *, int, void *, int) noexcept nogil
 
     ctypedef struct gs_summary:
