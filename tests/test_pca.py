@@ -332,3 +332,14 @@ def test_one_number_as_the_weight_of_every_row(rng):
     for held in (x, da.from_array(x)):
         ours = PCA().fit(held, sample_weight=3)
         assert_allclose(ours.explained_variance_, theirs.explained_variance_, atol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [3, 500])
+@pytest.mark.parametrize("column", [0, 39, -1])
+def test_transform_finds_a_nan_in_a_column_that_no_component_uses(rows, column, rng):
+    x = rng.standard_normal((500, 80))
+    x[:, column] = 0
+    model = PCA(5).fit(x)
+    x[1, column] = np.nan
+    with pytest.raises(ValueError, match=rf"\[1, {column % 80}\]"):
+        model.transform(x[:rows])

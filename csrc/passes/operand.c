@@ -92,6 +92,10 @@ static void fill_segment(gs_context *context, filling self) {
 
 /* Finds the zeros below a staircase, as a triangular W has them. */
 static void find_depths(const gs_product *product, gs_segment *segment, int depth) {
+    if (product->reads_every_column) {
+        segment->depth = depth;
+        return;
+    }
     segment->depth = segment->first_depth = 1;
     for (int rows = depth; rows > segment->first_depth; rows--)
         for (int j = 0; j < segment->cols; j++)

@@ -75,6 +75,7 @@ static gs_status make_product(gs_context *context, const projection *given, gs_t
     double *divisors = product ? gs_allocate(NULL, (size_t)k * sizeof(double)) : NULL;
     if (!divisors) return GS_NO_MEMORY;
     gs_set_arithmetic(product, GS_WIDE);
+    product->reads_every_column = true;
     for (int c = 0; c < n; c++) {
         product->exponent[c] = exponent_of(given, top, c / type.parts);
         if (given->mean) product->shift[c] = gs_times_power(given->mean[c], -product->exponent[c]);
