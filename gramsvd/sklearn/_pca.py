@@ -44,6 +44,7 @@ class _Principal(Incremental):
     # scikit-learn's PCAs take no weights, so a pipeline routes none here unless it is asked to.
     __metadata_request__fit: ClassVar = {"sample_weight": False}
     __metadata_request__partial_fit: ClassVar = {"sample_weight": False}
+    _auto_request_sample_weight = False  # From version 1.10 the default overrules those two.
 
     _RESULTS: ClassVar[tuple[str, ...]] = (
         "components_",
