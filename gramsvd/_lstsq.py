@@ -66,6 +66,7 @@ def lstsq(
     overwrite_a: bool = False,
     overwrite_b: bool = False,
     lapack_driver: str | None = None,
+    cond: float | None = None,
 ) -> LstsqResult:
     """The shortest `x` that minimises ``norm(a @ x - b)``, shaped as by `numpy.linalg.lstsq`.
 
@@ -97,6 +98,8 @@ def lstsq(
         As for `svd`.
     overwrite_a, overwrite_b, lapack_driver
         Accepted for SciPy's callers, and unused.
+    cond : float, optional
+        SciPy's name for `rcond`.
 
     Returns
     -------
@@ -114,7 +117,9 @@ def lstsq(
     >>> x, rank
     (array([3., 1.]), 2)
     """
-    job = LstsqJob(intercept, rcond, ridge, errors, inference=True)
+    if cond is not None and rcond is not None:
+        raise TypeError("cond is another name for rcond; pass only one of them")
+    job = LstsqJob(intercept, rcond if cond is None else cond, ridge, errors, inference=True)
     job.basis = not isinstance(errors, str) or errors != "classical"
     options = {"b": b, "weights": weights, "threads": threads, "progress": progress}
     return run(_solve, job, a, comm, options)

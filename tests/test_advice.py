@@ -110,6 +110,13 @@ def test_qr_takes_scipys_lwork():
     assert_array_equal(gramsvd.qr(A, mode="economic", lwork=None).R, gramsvd.qr(A).R)
 
 
+def test_lstsq_takes_scipys_name_for_rcond():
+    a, b = np.diag([1, 1e-3, 0.0])[:, :2], np.ones(3)
+    assert_array_equal(gramsvd.lstsq(a, b, cond=0.01).x, [1, 0])
+    with pytest.raises(TypeError, match="only one"):
+        gramsvd.lstsq(a, b, 0.01, cond=0.01)
+
+
 def test_dasks_query_planning_is_named_and_a_computed_array_is_read():
     code = """
     import dask.array as da, dask.dataframe as dd, pandas as pd, xarray as xr

@@ -37,7 +37,7 @@ def test_the_signatures_are_the_promised_ones():
     )
     assert signature(gramsvd.lstsq) == (
         f"(a, b, rcond=None, *, weights=None, intercept=False, ridge=0.0, errors='classical', "
-        f"{rest}, overwrite_a=False, overwrite_b=False, lapack_driver=None)"
+        f"{rest}, overwrite_a=False, overwrite_b=False, lapack_driver=None, cond=None)"
     )
 
 
