@@ -20,3 +20,12 @@ def working_type(*dtypes: DType) -> DType:
 @cache
 def real_type(dtype: DType) -> DType:
     return np.finfo(dtype).dtype
+
+
+def narrowed(x: Array, dtype: DType) -> Array:
+    """A result that was computed in double precision, in its own type."""
+    with np.errstate(over="ignore", under="ignore"):
+        narrow = np.ascontiguousarray(x, dtype)
+    if np.isinf(narrow).any():
+        raise OverflowError(f"a result is too large for {narrow.dtype}; scale the input down")
+    return narrow

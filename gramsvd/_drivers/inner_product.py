@@ -24,7 +24,7 @@ from gramsvd._matrix import Matrix
 from gramsvd._rows import blocks
 from gramsvd._rows.rows import InnerProduct, Output
 from gramsvd._rows.source import Source
-from gramsvd._types import Array, real_type
+from gramsvd._types import Array, narrowed, real_type
 
 # U is made in the memory of U1 from copies of one of so many parts of its rows at a time.
 ROW_PARTS = 8
@@ -94,14 +94,6 @@ def _with_constant(basis: _Basis, own: Source, center: bool) -> _Basis:
     return basis._replace(gram=gram, offset=offset, mass=mass)
 
 
-def _narrowed(x: Array, dtype: Any) -> Array:
-    with np.errstate(over="ignore", under="ignore"):
-        narrow = np.ascontiguousarray(x, dtype)
-    if not np.isfinite(narrow).all():
-        raise OverflowError(f"a result is too large for {narrow.dtype}; scale the input down")
-    return narrow
-
-
 def _times_adjoint(x: Array, y: Array, threads: int | None) -> Array:
     """x y^H on the core's threads. The BLAS's own would go on spinning through the next pass."""
     result = np.empty((len(x), len(y)), x.dtype)
@@ -124,14 +116,14 @@ def _finish(job: SvdJob, own: Source, basis: _Basis) -> tuple[Svd, Array]:
     result = in_memory(
         small, columns.conj().T, c.dtype, own.threads, tall=lambda k: np.empty((n, k), c.dtype)
     )
-    s, vh = result.s, _narrowed(result.tall.conj().T, dtype)
+    s, vh = result.s, narrowed(result.tall.conj().T, dtype)
     transform = _times_adjoint(inverse, result.vh, threads)
     fix_signs(vh, transform, own.threads)
     if not job.vectors and not job.tolerances:
         s = np.pad(s, (0, (job.k or min(first.rows, n)) - len(s)))
     bound = policy.inner_svd_bound(dtype, n, cond, first.info, result.info, s)
     result.info = replace(first.info, error_bound=bound, passes=first.info.passes + 1 + job.tall)
-    result.s, result.vh, result.tall = _narrowed(s, real_type(dtype)), vh, None
+    result.s, result.vh, result.tall = narrowed(s, real_type(dtype)), vh, None
     if job.scale and not job.by_rows:
         result.scale = scale * first.scale
     if job.center and not job.by_rows:

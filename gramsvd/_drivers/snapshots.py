@@ -26,7 +26,7 @@ from gramsvd._drivers.inner_product import solve_in_product
 from gramsvd._drivers.solve import solve
 from gramsvd._matrix import Matrix
 from gramsvd._rows.source import Source
-from gramsvd._types import Array, DType, real_type, working_type
+from gramsvd._types import Array, DType, narrowed, real_type, working_type
 
 DOUBLE = np.dtype(np.float64)
 # Speed only. Merging b columns into r modes costs (r + b)^2, which for each column is least at
@@ -171,7 +171,7 @@ def finish(job: SnapshotsJob, stream: Stream, rows: Source) -> Svd:
     # The columns of Y are orthogonal only to within rounding errors of the size of the first.
     result = factor(SvdJob(tall=True), rows, merged.modes)
     vh = rows.once(partial(_right_vectors, merged, result.vh, rows.threads))
-    u = _rounded(result.tall, stream.dtype)
+    u = narrowed(result.tall, stream.dtype)
     fix_signs(vh, u, rows.threads)
     bound = 0.0
     if len(nonzero := result.s[result.s > 0]):
@@ -181,7 +181,7 @@ def finish(job: SnapshotsJob, stream: Stream, rows: Source) -> Svd:
         result,
         info=replace(of_all.info, error_bound=bound + result.info.error_bound, passes=1),
         tall=u,
-        s=_rounded(result.s, real_type(stream.dtype)),
+        s=narrowed(result.s, real_type(stream.dtype)),
         vh=vh,
         mean=merged.mean.high.astype(merged.columns.dtype) if merged.mean else result.mean,
         norm=of_all.norm,
@@ -201,18 +201,7 @@ def _right_vectors(stream: Stream, left: Array, threads: int | None) -> Array:
         vh = helmert.from_contrasts(vh)
     # The roundings of many merges have left the rows a little short of orthonormal.
     q = solve(QrJob(tall=True), Source(Matrix(vh.T), vh.dtype, threads)).tall
-    return _rounded(q.T, stream.dtype)
-
-
-def _rounded(x: Array, dtype: DType) -> Array:
-    """NaN passes, since U has it in some rows of weight 0."""
-    try:
-        with np.errstate(all="ignore", over="raise"):
-            return np.ascontiguousarray(x, dtype)
-    except FloatingPointError:
-        raise OverflowError(
-            f"a result is too large for {dtype}; scale the snapshots down"
-        ) from None
+    return narrowed(q.T, stream.dtype)
 
 
 def has_same_product(stream: Stream, rows: Source) -> bool:
