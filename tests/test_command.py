@@ -324,6 +324,15 @@ def test_the_reference_for_leading_values_is_exact_and_refuses_others(shape, rng
         leading.verify(exact, vh[::-1], 1)
 
 
+def test_a_small_values_vector_is_held_to_the_largest_value_and_not_its_square():
+    s, vh = np.array([1, 1e-3]), np.eye(2, 3)
+    leading = checks.Leading(np.diag([*s, 1e-4]), 2, center=False)
+    leading.verify(s, vh, 1)
+    vh[1, 2] = 1e-9
+    with pytest.raises(ArithmeticError, match="columns"):
+        leading.verify(s, vh, 1)
+
+
 def test_the_other_checks_refuse_a_spoilt_result(rng):
     a = rng.standard_normal((3, 40, 3))
     b = a[0].sum(axis=1)

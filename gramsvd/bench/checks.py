@@ -188,11 +188,12 @@ class Leading:
         unit, v = testing.roundoff(self.dtype), vh.T.astype(float)
         limits = testing.contract(self.dtype, min(self.shape), cond)._asdict()
         limits["values"] += 2.0**-50 * cond / unit
-        residual = self.matrix.T @ (self.matrix @ v) - v * s.astype(float) ** 2
-        errors = {
-            "values": self.error(s),
-            "columns": np.linalg.norm(residual, axis=0).max() / float(s[0]) ** 2 / unit,
-        }
+        s = s.astype(float)
+        residual = self.matrix.T @ (self.matrix @ v) / s - v * s
+        # Along the leading vectors, the residual magnifies the rounding of v by s[0] / s.
+        outside = residual - v @ (v.T @ residual)
+        norms = np.maximum(*(np.linalg.norm(x, axis=0) for x in (outside, residual * s / s[0])))
+        errors = {"values": self.error(s), "columns": norms.max() / s[0] / unit}
         within(f"the components of a matrix of shape {self.shape} are wrong", errors, limits)
 
 

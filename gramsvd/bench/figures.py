@@ -126,7 +126,7 @@ def value(row: Row) -> list[str]:
 
 
 def verdict(row: Row) -> list[str]:
-    if row.get("limit") is None:
+    if row["limit"] is None:
         return ["", ""]
     met = row["measured"] <= row["limit"] if row["at_most"] else row["measured"] >= row["limit"]
     return [f"{'<=' if row['at_most'] else '>='} {row['limit']:g}", "met" if met else "MISSED"]

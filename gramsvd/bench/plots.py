@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gramsvd import testing
 from gramsvd._atomic import replacing
 from gramsvd._optional import require
 from gramsvd._types import Array
@@ -166,7 +167,7 @@ def _solvers(rows: list[Row]) -> Any:
             [row["seconds"][name] for row in found], heights, marker, label=label, **style
         )
         units = np.array([row["errors"][name] for row in found], float)
-        relative = units * [2.0 ** -(24 if "float32" in x["work"] else 53) for x in found]
+        relative = units * [testing.roundoff(row["dtype"]) for row in found]
         errors.semilogx(relative, heights, marker, **style)
     for axes in (times, errors):
         axes.grid(axis="x", alpha=0.3)

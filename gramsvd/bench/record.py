@@ -1,4 +1,4 @@
-"""Results as versioned JSON. docs/performance.md lists the fields."""
+"""Results as versioned JSON. docs/benchmark.md lists the fields."""
 
 import json
 import math
@@ -39,6 +39,14 @@ def save(record: Record, path: Path) -> None:
         file.write(f'{head[:-2]},\n "rows": [\n{rows}\n ]\n}}\n'.encode())
 
 
+def _completed(row: Row) -> Row:
+    """Earlier releases had the type only in a row's name, and gave some rows no figure."""
+    found: Row = {"dtype": "float32" if "float32" in row["work"] else "float64", "limit": None}
+    if "measured" not in row:
+        found["measured"] = row["seconds"][row["peer"]] / row["seconds"]["gramsvd"]
+    return found | row
+
+
 def load(path: Path, suites: Container[str]) -> Record:
     try:
         record = json.loads(path.read_bytes())
@@ -50,4 +58,6 @@ def load(path: Path, suites: Container[str]) -> Record:
         raise ValueError(f"{path} was written by a newer gramsvd; upgrade to read it")
     if missing := {"machine", "notes", "rows"} - record.keys():
         raise ValueError(f"{path} is damaged: it has no {min(missing)}")
+    if record["suite"] in ("pca", "apps"):
+        record["rows"] = list(map(_completed, record["rows"]))
     return record

@@ -79,8 +79,7 @@ def with_errors(rows: list[Row], measure: str = "relative error, in units of u")
             for row in chosen
         ]
         tables.append((title, ["work", *names], lines))
-    # The apps suite of the first release stored only times and errors.
-    return [*tables, *plain([row for row in rows if "measured" in row])]
+    return [*tables, *plain(rows)]
 
 
 def over_gaussian(row: Row) -> float:
