@@ -42,6 +42,31 @@ def test_equal_terms_in_a_float32_product(kernels):
     check(judge.svd, (hot(130, 60) - 1 / 60 + 1e-3).astype(np.float32))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
+@pytest.mark.parametrize("n", [48, 128])
+@pytest.mark.parametrize("k", [None, 1])
+def test_faint_terms_of_either_sign_after_a_dominant_one(kernels, dtype, n, k, rng):
+    """A reflection gives the first right vector entries whose squares are just under a roundoff."""
+    unit, limits = testing.roundoff(dtype), testing.contract(dtype, n, 1)
+    mirror = np.r_[2, rng.choice([-1, 1], n - 1) * rng.uniform(0.8, 0.99, n - 1) * unit**0.5]
+    vh = 2 * np.outer(mirror, mirror) / (mirror @ mirror) - np.eye(n)
+    block = (np.r_[1, np.geomspace(0.9, 0.1, n - 1)][:, None] * vh).astype(dtype)
+    u, s, _ = gramsvd.svd(np.tile(block, (62, 1)), k=k)
+    assert testing.orthogonality(u) <= limits.u
+    # The rows are orthogonal but for rounding, so the largest value is the first one's norm.
+    largest = np.sqrt(62 * sum(Fraction(float(x)) ** 2 for x in block[0].real) * 1.0)
+    assert abs(float(s[0]) / largest - 1) <= limits.values * unit
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_graded_labels_on_a_faint_background(kernels, seed):
+    rng, n = np.random.default_rng(seed), 128
+    background = np.triu(rng.choice([-1, 1], (n, n)) * rng.uniform(0.5, 1.5, (n, n)))
+    block = np.eye(n) + 2.0 ** (seed / 2 - 14) * (background + background.T)
+    a = np.tile(np.float32(block * rng.permutation(np.geomspace(1, 1e-3, n))), (15, 1))
+    assert testing.orthogonality(gramsvd.svd(a).U) <= testing.contract(a.dtype, n, 1).u
+
+
 def test_weights_that_add_up_to_the_rows_are_still_weights():
     a = testing.paper_matrix(6, 4, 1e6, dtype=float)
     check(judge.svd, a, weights=np.array([0.5, 1.5] * 3))
