@@ -234,6 +234,21 @@ def test_the_first_packed_format_stays_readable():
     assert_allclose(u, (a - 1) / [6, 4], rtol=0, atol=1e-15)
 
 
+def test_the_first_packed_format_of_complex_matrices_stays_readable():
+    """These rows have the right vectors (1, i) / sqrt 2 and (1, -i) / sqrt 2."""
+    a = np.array([[3, 3j], [3j, -3], [1, -1j], [-1j, -1]])
+    summary, product = (
+        kind.unpack(path.with_stem(path.stem + "-complex").read_bytes())
+        for kind, path in STORED.items()
+    )
+    s, vh, u = np.empty(2), np.empty((2, 2), complex), np.empty_like(a)
+    c_api.call("factor_svd", summary, None, None, s, vh, None, None, None, None)
+    c_api.call("multiply", product, a, None, c_int64(0), u)
+    assert_allclose(s, [6, 2], rtol=1e-15)
+    assert_allclose(abs(vh @ a[::2].conj().T), np.diag([3, 1]) * 2**0.5, rtol=0, atol=4e-15)
+    assert_allclose(abs(u), np.repeat(np.eye(2), 2, 0) / 2**0.5, rtol=0, atol=1e-15)
+
+
 @pytest.mark.parametrize("kind", STORED, ids=lambda kind: kind.kind)
 def test_short_damaged_and_newer_bytes_are_refused(kind):
     packed, made = STORED[kind].read_bytes(), kind()
