@@ -81,9 +81,10 @@ test-wine: build/windows
 	$(WINE) build/windows/tests/c/test_core.exe $(or $(STEPS),platform threads every-set)
 	! grep -qw avx2 /proc/cpuinfo || $(WINE) build/windows/tests/c/test_core.exe platform | grep avx
 
+# Zarr's event loop can wait for ever under Wine 8, so its tests are left out.
 test-wine-python: .venv/with-test .venv/cross build/wine-python/conda-meta
 	$(IN_WINE) WINE_PYTHON=$(WINE_PYTHON) MAKEFLAGS= PATH="$(CURDIR)/$(BIN):$$PATH" \
-		tests/packaging/wine/check.sh $(or $(TESTS),$(WINE_TESTS))
+		tests/packaging/wine/check.sh $(or $(TESTS),$(WINE_TESTS) -k "not zarr")
 
 MPI_TESTS := $(wildcard tests/test_*mpi*.py)
 # One mpi4py serves both libraries, and loads the one that it is told to.
