@@ -131,7 +131,7 @@ double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_sm
    is for unit columns. Terms are alike if they are within a few percent of each other. */
 double gs_dominance_loss_of(const gs_hermitian *h, const gs_small *w, int row) {
     enum { OCTAVES = 12, BINS = 16 * OCTAVES, CHANCE = 4 };
-    const double unit = gs_roundoff(h->summary->type);
+    const double per_unit = 1 / gs_roundoff(h->summary->type);
     double of_v = 0, squares = 0, fourths = 0;
     for (int j = 0; j < w->cols; j++)
         if (h->size[j] > 0) of_v += gs_abs2(gs_at(w, row, j)) / (h->size[j] * h->size[j]);
@@ -140,7 +140,7 @@ double gs_dominance_loss_of(const gs_hermitian *h, const gs_small *w, int row) {
     for (int j = 0; j < w->cols; j++) {
         if (h->size[j] == 0) continue;
         const double entry = gs_abs2(gs_at(w, row, j)), square = entry * h->norm[j] * h->norm[j];
-        const double term = fabs(entry / (h->size[j] * h->size[j] * of_v) - square) / unit;
+        const double term = fabs(entry / (h->size[j] * h->size[j] * of_v) - square) * per_unit;
         squares += square;
         fourths += square * square;
         if (term < LARGEST_ABSORBED_TERM) {
