@@ -56,7 +56,7 @@ __attribute__((constructor)) static void detect(void) {
 
 /* A BLAS may add each term straight to what c holds, as MKL does. The analysis counts on runs that
    start from zero, so each run is summed apart, in squares of this side, and only then added. */
-enum { SIDE = 64 };
+enum { SIDE = 48 };
 
 static int side_from(int first, int end) { return end - first < SIDE ? end - first : SIDE; }
 
