@@ -353,10 +353,13 @@ double gs_product_loss(int n, double norm, double growth) {
 }
 
 /* An error in u counts twice in its squared norm. Roundings of random sign are given three standard
-   deviations at their worst size, for which float64's limit on U always has room. */
+   deviations at their worst size, for which float64's limit on U always has room. The sizes of the
+   terms are known only beside a few dominant ones, so they count for less beside many. */
 double gs_dominance_loss(gs_type type, double dominance, gs_small_terms terms) {
     const double random = 3 * 0.58 * dominance * sqrt(fmin(terms.rounded, GS_PRODUCT_RUN));
-    return 2 * fmax(terms.absorbed + terms.alike, type.single ? random : 0);
+    const double coherent =
+        fmin(1, sqrt(DOMINANT_ENTRIES) * dominance) * (terms.absorbed + terms.alike);
+    return 2 * fmax(coherent, type.single ? random : 0);
 }
 
 gs_arithmetic gs_choose_arithmetic(gs_type type, int n, double loss) {

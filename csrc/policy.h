@@ -245,6 +245,8 @@ double gs_product_loss(int n, double norm, double growth);
 /* In roundoffs of a partial sum. Twice the size that is lost, since a term may be half its
  * estimate. */
 static const double LARGEST_ABSORBED_TERM = 2;
+/* So many entries may share the dominance, and their squares may differ by this factor. */
+static const double DOMINANT_ENTRIES = 9;
 typedef struct {
     double absorbed; /* the total size of the terms that may be lost */
     int rounded;     /* how many are larger */

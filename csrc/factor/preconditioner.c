@@ -286,9 +286,7 @@ gs_status gs_finish_preconditioned(gs_workspace *work, const gs_outputs *outputs
         gs_write_moments(&of_a, outputs->job, outputs->results->mean, outputs->results->scale);
     }
     const gs_root *source = *from_y ? y_root : root;
-    return gs_make_product(work,
-                           &(gs_tall_factor){&source->h, &w, .k = w.rows,
-                                             .norm = source->condition.norm,
-                                             .singular_vectors = !qr},
-                           outputs->product);
+    return gs_make_product(
+        work, &(gs_tall_factor){&source->h, &w, .k = w.rows, .norm = source->condition.norm},
+        outputs->product);
 }
