@@ -91,6 +91,7 @@ core_static = static_library(
   'dense/tridiagonal.c',
   'dense/two_sided_jacobi.c',
   'factor/preconditioner.c',
+  'factor/product_growth.c',
   'factor/amendment.c',
   'factor/block_qr.c',
   'factor/cholesky.c',

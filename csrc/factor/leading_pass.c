@@ -5,7 +5,6 @@
 #include "dense/product.h"
 #include "factor/amendment.h"
 #include "factor/results.h"
-#include "factor/tall_factor.h"
 #include "passes/panel.h"
 #include "passes/summary.h"
 

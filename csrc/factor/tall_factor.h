@@ -36,9 +36,4 @@ static inline bool gs_needs_outside_product(const gs_spectrum *spectrum) {
 gs_status gs_add_outside_product(gs_workspace *work, const gs_job *job, const gs_spectrum *spectrum,
                                  const gs_matrix *vh, gs_product *product);
 
-/* How much a product with this row of w magnifies its own rounding errors. */
-double gs_growth_of(const gs_workspace *work, const gs_hermitian *h, const gs_small *w, int row);
-/* gs_dominance_loss, for a row of w that is a right singular vector over its value. */
-double gs_dominance_loss_of(const gs_hermitian *h, const gs_small *w, int row);
-
 #endif
