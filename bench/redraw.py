@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 from gramsvd import testing
 from gramsvd.bench import accuracy, figures, large, mpi, plots, record, reports
@@ -18,7 +18,6 @@ from gramsvd.bench.command import SUITES
 from gramsvd.bench.record import Record
 from gramsvd.bench.runner import GAUSSIAN_ROWS
 from gramsvd.bench.session import Row
-from gramsvd.bench.table import number
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
@@ -164,7 +163,8 @@ def _works(pattern: str, results: Record) -> str:
 
 def _large(results: Record) -> str:
     ((_, header, lines),) = large.tables(results["rows"])
-    cells = ([cell.replace(" x ", "×") for cell in line] for line in lines)
+    rounded = partial(re.sub, r"([\d.]+)x$", lambda found: _times(float(found[1])))
+    cells = ([rounded(cell).replace(" x ", "×") for cell in line] for line in lines)
     return _markdown([title.capitalize() for title in header], cells)
 
 
@@ -186,11 +186,6 @@ def _with_solvers(results: Record) -> str:
     return f"{_works(TIMED_ROWS, results)}\n{_solvers(results)}"
 
 
-def _leading(results: Record) -> str:
-    ratios = ([_name(row), _figure(row)] for row in results["rows"] if "peer" not in row)
-    return f"{_solvers(results, in_units=True)}\n{_markdown(['Figure', 'Ratio'], ratios)}"
-
-
 def _prepared(results: Record) -> str:
     """A line for PCA.fit of each kind of data, then the summaries, and then the single rows."""
     kinds: dict[str, dict[str, list[str]]] = {}
@@ -200,9 +195,9 @@ def _prepared(results: Record) -> str:
         if GAUSSIAN_ROWS in row:
             cells = [figures.times(row)[0], _times(reports.over_gaussian(row)), ratio]
             kinds.setdefault(row["work"].split(", ")[1], {})[row["dtype"]] = cells
-        elif row["kind"] == "target":
+        elif row["kind"] == "target" and re.match(r"PCA.fit,|.*geometric", row["work"]):
             summaries.append([row["work"], ratio])
-        elif not row["group"]:
+        elif row["kind"] == "work" and not row["group"]:
             singles.append([_name(row), *figures.times(row)[:2], ratio])
     dtypes = list(dict.fromkeys(dtype for found in kinds.values() for dtype in found))
     titles = ["ms", "time over Gaussian", "speed beside scikit-learn"]
@@ -228,40 +223,30 @@ def _accuracy(results: Record) -> str:
 
 
 def _mpi(results: Record) -> str:
-    """Each case on one machine, on the hosts of `record.sh hosts`, and on the modelled cluster."""
-    rows, paths = results["rows"], {x: HERE / f"mpi-{x}.json" for x in ("hosts", "delayed")}
-    runs = {x: record.load(path, ["mpi"])["rows"] for x, path in paths.items() if path.exists()}
-    cases = {x: [row for row in run if row["kind"] == "case"] for x, run in runs.items()}
-    most = mpi.MODELLED_RANKS[-1]
-    columns = [[row for row in rows if row["kind"] == "case"], *cases.values()]
-    columns.append([row for row in rows if row.get("ranks") == most])
-    lines = [
-        [
-            mpi.name_of(each[0]).replace(" x ", "×").replace("cond", "κ"),
-            number(each[0]["gramsvd"] * 1e3),
-        ]
-        + [_times(row["tsqr"] / row["gramsvd"]) for row in each]
-        for each in zip(*columns, strict=True)
-    ]
-    titles = {"hosts": "Over TCP", "delayed": "With delay"}
-    header = [
-        "A rank's rows",
-        "ms",
-        "One machine",
-        *(titles[x] for x in runs),
-        f"{most} ranks, modelled",
-    ]
-    checks = [
-        [titles[x], number(runs[x][-1]["round trip"] * 1e3)]
-        + [_spread([row[f"{y} facts"]["model"] / row[y] for row in found]) for y in mpi.METHODS]
-        for x, found in cases.items()
-    ]
-    of_model = ["Network", "Round trip, ms", *(f"Model / time, {x}" for x in mpi.METHODS.values())]
-    return _markdown(header, lines) + "\n" + _markdown(of_model, checks)
+    """Each shape on one machine, on the hosts of `record.sh hosts`, and on the modelled cluster."""
+    most, paths = mpi.MODELLED_RANKS[-1], {"Over TCP": "hosts", "With 5 ms of delay": "delayed"}
+    columns = {"One machine": [row for row in results["rows"] if row["kind"] == "case"]}
+    checks = []
+    for title, name in paths.items():
+        if (path := HERE / f"mpi-{name}.json").exists():
+            columns[title] = [x for x in record.load(path, ["mpi"])["rows"] if x["kind"] == "case"]
+            checks += [x[f"{y} facts"]["model"] / x[y] for x in columns[title] for y in mpi.METHODS]
+    columns[f"{most} ranks, modelled"] = [x for x in results["rows"] if x.get("ranks") == most]
+
+    def shape(row: Row) -> str:
+        return f"{row['m'] // row['ranks']}×{row['n']}"
+
+    def cell(rows: list[Row], name: str) -> str:
+        return _spread([row["tsqr"] / row["gramsvd"] for row in rows if shape(row) == name])
+
+    shapes = dict.fromkeys(map(shape, columns["One machine"]))
+    lines = ([name, *(cell(rows, name) for rows in columns.values())] for name in shapes)
+    check = f"\nOn the two hosts, the model gives {_spread(checks)} the time.\n" if checks else ""
+    return _markdown(["A rank's rows", *columns], lines) + check
 
 
 def _spread(ratios: list[float]) -> str:
-    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+    return _with_range({"measured": geometric_mean(ratios), "runs": ratios})
 
 
 def _scaling() -> str:
@@ -307,7 +292,7 @@ VIEWS: dict[str, Callable[[], str]] = {
     "speed": _pictured("speed", "Each method's time by stage, beside its peers"),
     "pca plot": _pictured("pca", "Time and error of each solver"),
     **{x: partial(_section, x, partial(_works, rows)) for x, rows in SHOWN_ROWS.items()},
-    "leading": partial(_section, "leading", _leading),
+    "leading": partial(_section, "leading", partial(_solvers, in_units=True)),
     "large": partial(_section, "large", _large),
     "prepared": partial(_section, "prepared", _prepared),
     "modes": partial(_section, "modes", _with_solvers),
