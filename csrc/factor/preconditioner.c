@@ -3,6 +3,7 @@
 #include "dense/loops.h"
 #include "dense/norms.h"
 #include "dense/product.h"
+#include "factor/product_growth.h"
 #include "factor/results.h"
 #include "factor/row_growth.h"
 #include "factor/tall_factor.h"
