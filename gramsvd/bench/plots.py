@@ -154,7 +154,7 @@ def _solvers(rows: list[Row]) -> Any:
     fits, names = reports.solvers(rows)
     if not fits:
         return _ratios(rows)
-    figure = _figure(12, 0.42 * len(fits) + 1.6)
+    figure = _figure(12, 0.42 * len(fits) + 1.8)
     times, errors = figure.subplots(1, 2, sharey=True)
     for index, (name, marker) in enumerate(zip(names, "os^v<>xDP*", strict=False)):
         places, found = zip(*(x for x in enumerate(fits) if name in x[1]["seconds"]), strict=True)
@@ -176,7 +176,7 @@ def _solvers(rows: list[Row]) -> Any:
     times.set_yticks(range(len(fits)), [row["work"] for row in fits])
     times.set(xlabel="seconds", ylim=(len(fits) - 0.5, -0.5))
     errors.set(xlabel="worst relative error")
-    figure.legend(loc="outside lower center", ncols=len(names), columnspacing=1)
+    figure.legend(loc="outside lower center", ncols=5)
     figure.suptitle("Each solver's time and error: further left is better")
     return figure
 
