@@ -4,6 +4,7 @@
 #include "dense/norms.h"
 #include "dense/product.h"
 #include "factor/amendment.h"
+#include "factor/product_growth.h"
 #include "factor/results.h"
 #include "passes/panel.h"
 #include "passes/summary.h"
